@@ -1,0 +1,185 @@
+//! Writes one message, and declares on its root the namespaces that it turned out to use.
+
+use std::borrow::Cow;
+
+use smol_str::{SmolStr, format_smolstr};
+
+use super::{Attribute, Declaration, Element, Namespace, Scope, is_xml_char};
+
+pub(crate) struct Writer<'a> {
+    out: &'a mut Vec<u8>,
+    scope: &'a Scope,
+    /// Prefixes that the channel does not already have in force.
+    needed: Vec<Declaration>,
+    root: &'static str,
+    declarations_at: usize,
+    /// The last start tag still lacks its `>`.
+    in_tag: bool,
+}
+
+impl<'a> Writer<'a> {
+    /// Starts a message whose root is in the base namespace.
+    pub(crate) fn new(out: &'a mut Vec<u8>, scope: &'a Scope, root: &'static str) -> Self {
+        out.push(b'<');
+        out.extend_from_slice(root.as_bytes());
+        let mut needed = Vec::new();
+        if !scope
+            .declared
+            .iter()
+            .any(|(prefix, base)| prefix.is_empty() && *base == Namespace::BASE)
+        {
+            needed.push((SmolStr::default(), Namespace::BASE));
+        }
+        Self { declarations_at: out.len(), out, scope, needed, root, in_tag: true }
+    }
+
+    /// Declares a prefix whether or not it is used. Call this before anything else.
+    pub(crate) fn declare(&mut self, prefix: &str, namespace: &Namespace) {
+        self.needed.retain(|(other, _)| other != prefix);
+        self.needed.push((SmolStr::new(prefix), namespace.clone()));
+    }
+
+    pub(crate) fn start(&mut self, namespace: &Namespace, name: &str) {
+        self.end_tag();
+        self.put("<");
+        self.element_name(namespace, name);
+        self.in_tag = true;
+    }
+
+    pub(crate) fn end(&mut self, namespace: &Namespace, name: &str) {
+        if std::mem::take(&mut self.in_tag) {
+            return self.put("/>");
+        }
+        self.put("</");
+        self.element_name(namespace, name);
+        self.put(">");
+    }
+
+    pub(crate) fn attribute(&mut self, namespace: Option<&Namespace>, name: &str, value: &str) {
+        self.put(" ");
+        match namespace {
+            Some(namespace) => self.prefixed(namespace, name),
+            None => self.put(name),
+        }
+        self.put("=\"");
+        self.put(&escape(value));
+        self.put("\"");
+    }
+
+    pub(crate) fn xsi_type(&mut self, namespace: &Namespace, name: &str) {
+        self.put(" ");
+        self.prefixed(&Namespace::XSI, "type");
+        self.put("=\"");
+        self.element_name(namespace, &escape(name));
+        self.put("\"");
+    }
+
+    pub(crate) fn attributes(&mut self, attributes: &[Attribute]) {
+        for attribute in attributes {
+            match attribute.type_name() {
+                Some((uri, name)) => self.xsi_type(&Namespace::new(uri), name),
+                None => self.attribute(attribute.namespace(), attribute.name(), attribute.value()),
+            }
+        }
+    }
+
+    pub(crate) fn text(&mut self, text: &str) {
+        if !text.is_empty() {
+            self.end_tag();
+            self.put(&escape(text));
+        }
+    }
+
+    pub(crate) fn elements(&mut self, elements: &[Element]) {
+        for element in elements {
+            self.start(element.namespace(), element.name());
+            self.attributes(element.attributes());
+            self.text(element.text());
+            self.elements(element.children());
+            self.end(element.namespace(), element.name());
+            self.text(element.tail());
+        }
+    }
+
+    pub(crate) fn finish(mut self) {
+        self.end(&Namespace::BASE, self.root);
+        let body_end = self.out.len();
+        for (prefix, namespace) in &self.needed {
+            let colon = if prefix.is_empty() { "" } else { ":" };
+            let uri = escape(self.scope.uris.wire_uri(namespace));
+            for part in [" xmlns", colon, prefix, "=\"", &uri, "\""] {
+                self.out.extend_from_slice(part.as_bytes());
+            }
+        }
+        let added = self.out.len() - body_end;
+        self.out[self.declarations_at..].rotate_right(added);
+    }
+
+    fn element_name(&mut self, namespace: &Namespace, name: &str) {
+        if *namespace == Namespace::BASE { self.put(name) } else { self.prefixed(namespace, name) }
+    }
+
+    fn prefixed(&mut self, namespace: &Namespace, name: &str) {
+        let prefix = self.prefix_for(namespace);
+        self.put(&prefix);
+        self.put(":");
+        self.put(name);
+    }
+
+    fn prefix_for(&mut self, namespace: &Namespace) -> SmolStr {
+        let inherited = self.scope.declared.iter();
+        let unshadowed =
+            inherited.filter(|(prefix, _)| self.needed.iter().all(|(local, _)| local != prefix));
+        let mut in_force = self.needed.iter().chain(unshadowed);
+        if let Some((prefix, _)) = in_force.find(|(p, other)| other == namespace && !p.is_empty()) {
+            return prefix.clone();
+        }
+        let is_taken = |prefix: &str| {
+            let mut all = self.needed.iter().chain(&self.scope.declared);
+            prefix.is_empty() || all.any(|(other, _)| other == prefix)
+        };
+        let mut prefix = SmolStr::new(namespace.standard_prefix().unwrap_or_default());
+        let mut number = self.needed.len();
+        while is_taken(&prefix) {
+            prefix = format_smolstr!("v{number}");
+            number += 1;
+        }
+        self.needed.push((prefix.clone(), namespace.clone()));
+        prefix
+    }
+
+    fn end_tag(&mut self) {
+        if std::mem::take(&mut self.in_tag) {
+            self.put(">");
+        }
+    }
+
+    fn put(&mut self, text: &str) {
+        self.out.extend_from_slice(text.as_bytes());
+    }
+}
+
+/// Escapes text for content or an attribute. Unlike quick-xml's, it lets no forbidden character
+/// through, and protects the white space that a reader would normalise.
+pub(crate) fn escape(text: &str) -> Cow<'_, str> {
+    let special = |byte| matches!(byte, ..0x20 | b'<' | b'>' | b'&' | b'"' | b'\'' | 0xEF);
+    if !text.bytes().any(special) {
+        return Cow::Borrowed(text);
+    }
+    let mut escaped = String::with_capacity(text.len() + 16);
+    for c in text.chars() {
+        match c {
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '&' => escaped.push_str("&amp;"),
+            '"' => escaped.push_str("&quot;"),
+            '\'' => escaped.push_str("&apos;"),
+            '\t' => escaped.push_str("&#9;"),
+            '\n' => escaped.push_str("&#10;"),
+            '\r' => escaped.push_str("&#13;"),
+            c if is_xml_char(c) => escaped.push(c),
+            _ => escaped.push(char::REPLACEMENT_CHARACTER),
+        }
+    }
+    Cow::Owned(escaped)
+}

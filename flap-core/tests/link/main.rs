@@ -1,0 +1,6 @@
+//! The client and the server over real sockets.
+
+mod follower;
+mod security;
+mod serving;
+mod support;
