@@ -1,0 +1,122 @@
+//! Runs the collectors, the commits and the FLAP server together.
+
+use std::io;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use flap_core::server;
+use futures_util::FutureExt;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+
+use crate::service::{Member, Service};
+use crate::{Collector, Table};
+
+/// How long the committing thread sleeps when nothing is staged. Expiry needs it to wake.
+const IDLE_TICK: Duration = Duration::from_millis(250);
+const STORE_RETRY: Duration = Duration::from_secs(1);
+const FIRST_RESTART_DELAY: Duration = Duration::from_millis(250);
+const LONGEST_RESTART_DELAY: Duration = Duration::from_secs(30);
+
+/// A table, and the collectors that feed it.
+pub struct Agent(Service);
+
+impl Agent {
+    /// An agent with no collectors yet.
+    pub fn new(table: Table) -> Self {
+        Self(Service { table, members: Vec::new() })
+    }
+
+    /// Adds a collector.
+    pub fn add(&mut self, collector: Arc<dyn Collector>) {
+        let (sink, technologies) = (self.0.table.sink(collector.name()), collector.technologies());
+        self.0.members.push(Member { collector, sink, technologies });
+    }
+
+    /// Collects and serves FLAP until `stop` completes. Then it stops the collectors, closes the
+    /// connections, and stores what is still staged.
+    pub async fn run(
+        self,
+        listener: TcpListener,
+        config: server::Config,
+        stop: impl Future<Output = ()>,
+    ) -> io::Result<()> {
+        let stopping = StopOnDrop(self.0.table.clone(), Arc::default());
+        let (table, flag) = (self.0.table.clone(), Arc::clone(&stopping.1));
+        table.0.stored.set_stopped(false);
+        let mut committing = tokio::task::spawn_blocking(move || commit_until(&table, &flag));
+        let mut collectors: JoinSet<()> = self.0.members.iter().cloned().map(supervise).collect();
+        let served = tokio::select! {
+            Err(error) = server::serve(listener, config, Arc::new(self.0)) => Err(io::Error::other(error)),
+            // Serving a table that no longer changes would hide the fault from the LIS.
+            ended = &mut committing => return ended?,
+            () = stop => Ok(()),
+        };
+        collectors.shutdown().await;
+        drop(stopping);
+        committing.await?.and(served)
+    }
+}
+
+impl std::fmt::Debug for Agent {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_list().entries(self.0.members.iter().map(|member| member.collector.name())).finish()
+    }
+}
+
+struct StopOnDrop(Table, Arc<AtomicBool>);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.1.store(true, Ordering::Relaxed);
+        self.0.0.staged.notify_all();
+    }
+}
+
+fn commit_until(table: &Table, stop: &AtomicBool) -> io::Result<()> {
+    let mut failing = false;
+    loop {
+        let is_last = stop.load(Ordering::Relaxed);
+        let outcome = table.commit();
+        if is_last {
+            table.0.stored.set_stopped(true);
+            return outcome.map_err(io::Error::other);
+        }
+        match (&outcome, failing) {
+            (Err(error), false) => tracing::error!("{error}; changes wait until it can be written"),
+            (Ok(()), true) => tracing::info!("the store can be written again"),
+            _ => {}
+        }
+        failing = outcome.is_err();
+        if failing {
+            std::thread::sleep(STORE_RETRY);
+        }
+        let mut staging = table.0.staging.lock();
+        if staging.open.is_empty() && !stop.load(Ordering::Relaxed) {
+            table.0.staged.wait_for(&mut staging, IDLE_TICK);
+        }
+    }
+}
+
+async fn supervise(Member { collector, sink, .. }: Member) {
+    let mut delay = FIRST_RESTART_DELAY;
+    loop {
+        let started = Instant::now();
+        let error = match AssertUnwindSafe(collector.run(&sink)).catch_unwind().await {
+            Ok(Ok(())) => return,
+            Ok(Err(error)) => error,
+            Err(_) => "it panicked".into(),
+        };
+        if started.elapsed() > LONGEST_RESTART_DELAY {
+            delay = FIRST_RESTART_DELAY;
+        }
+        sink.problem(
+            "restarted",
+            format_args!("the collector failed, and restarts in {delay:?}: {error}"),
+        );
+        tokio::time::sleep(delay).await;
+        delay = (delay * 2).min(LONGEST_RESTART_DELAY);
+    }
+}

@@ -1,0 +1,69 @@
+//! Counts what collectors see, and logs their problems at a rate that a flood cannot raise.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+const LOG_WINDOW: Duration = Duration::from_secs(60);
+const LINES_PER_WINDOW: u32 = 5;
+
+/// How often a collector has seen one kind of event since the agent started.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Count {
+    /// The collector's name.
+    pub collector: &'static str,
+    /// The kind of event.
+    pub event: &'static str,
+    /// How many.
+    pub count: u64,
+}
+
+#[derive(Default)]
+struct Counter {
+    count: u64,
+    window_start: Option<Instant>,
+    lines: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Counters(Mutex<BTreeMap<(&'static str, &'static str), Counter>>);
+
+impl Counters {
+    pub(crate) fn add(&self, collector: &'static str, event: &'static str, count: u64) {
+        self.0.lock().entry((collector, event)).or_default().count += count;
+    }
+
+    pub(crate) fn problem(
+        &self,
+        collector: &'static str,
+        event: &'static str,
+        cause: fmt::Arguments<'_>,
+    ) {
+        let mut counters = self.0.lock();
+        let counter = counters.entry((collector, event)).or_default();
+        counter.count += 1;
+        if counter.window_start.is_none_or(|start| start.elapsed() >= LOG_WINDOW) {
+            (counter.window_start, counter.lines) = (Some(Instant::now()), 0);
+        }
+        if counter.lines == LINES_PER_WINDOW {
+            return;
+        }
+        counter.lines += 1;
+        let total = counter.count;
+        let more = match counter.lines {
+            LINES_PER_WINDOW => " (more of these are only counted, for up to a minute)",
+            _ => "",
+        };
+        drop(counters);
+        tracing::warn!(collector, event, total, "{cause}{more}");
+    }
+
+    pub(crate) fn snapshot(&self) -> Vec<Count> {
+        let counters = self.0.lock();
+        let counts = counters.iter();
+        counts.map(|(&(collector, event), c)| Count { collector, event, count: c.count }).collect()
+    }
+}

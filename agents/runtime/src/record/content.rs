@@ -1,0 +1,186 @@
+//! Packs XML content small, whatever technology or vendor it is from.
+//!
+//! A common element is a byte for its name, a byte for its form and length, and its value.
+
+use std::io::Write;
+use std::net::Ipv4Addr;
+
+use flap_core::{Attribute, Content, Element, Namespace};
+use flap_extensions::Mac;
+
+use super::bytes::{Reader, put_bytes, put_varint};
+
+/// Stored by their place in this list, so names may be added only at its end, up to 63.
+const NAMES: [&str; 37] = [
+    "ip",
+    "hwaddr",
+    "holder",
+    "nas-ip",
+    "nas-id",
+    "port",
+    "port-id",
+    "circuit-id",
+    "remote-id",
+    "prefix",
+    "realm",
+    "server",
+    "relay",
+    "client-id",
+    "switch",
+    "switch-name",
+    "port-name",
+    "vlan",
+    "duid",
+    "interface-id",
+    "router",
+    "interface",
+    "ports",
+    "from",
+    "to",
+    "l2tp",
+    "src",
+    "dest",
+    "session",
+    "imsi",
+    "msisdn",
+    "user",
+    "bssid",
+    "ssid",
+    "cell",
+    "subscriber-id",
+    "source-port",
+];
+const SPELT_OUT: u8 = 63;
+
+// The top two bits of the name byte.
+const OWN: u8 = 0;
+const BASE: u8 = 1;
+const EXT: u8 = 2;
+const OTHER: u8 = 3;
+
+// The low two bits of the form. The rest is the value's length.
+const TEXT: u64 = 0;
+const HEX: u64 = 1;
+/// An IPv4 address or a MAC, by its length.
+const ADDRESS: u64 = 2;
+/// Text, attributes, children and tail all follow.
+const TREE: u64 = 3;
+
+pub(super) fn pack(content: &Content, own: &Namespace, out: &mut Vec<u8>) {
+    pack_parts(&content.elements, &content.attributes, own, out);
+}
+
+fn pack_parts(elements: &[Element], attributes: &[Attribute], own: &Namespace, out: &mut Vec<u8>) {
+    put_varint(out, (elements.len() as u64) << 1 | u64::from(!attributes.is_empty()));
+    if !attributes.is_empty() {
+        put_varint(out, attributes.len() as u64);
+    }
+    for attribute in attributes {
+        let uri = attribute.namespace().map_or("", Namespace::uri);
+        for part in [uri, attribute.name(), attribute.value()] {
+            put_bytes(out, part.as_bytes());
+        }
+    }
+    for element in elements {
+        pack_name(element, own, out);
+        if element.children().is_empty()
+            && element.attributes().is_empty()
+            && element.tail().is_empty()
+        {
+            pack_text(element.text(), out);
+        } else {
+            put_varint(out, TREE);
+            put_bytes(out, element.text().as_bytes());
+            put_bytes(out, element.tail().as_bytes());
+            pack_parts(element.children(), element.attributes(), own, out);
+        }
+    }
+}
+
+fn pack_name(element: &Element, own: &Namespace, out: &mut Vec<u8>) {
+    let namespace = match element.namespace() {
+        namespace if namespace == own => OWN,
+        namespace if *namespace == Namespace::BASE => BASE,
+        namespace if *namespace == Namespace::EXT => EXT,
+        _ => OTHER,
+    };
+    let name = NAMES.iter().position(|name| *name == element.name());
+    out.push(namespace << 6 | name.map_or(SPELT_OUT, |index| index as u8));
+    if namespace == OTHER {
+        put_bytes(out, element.namespace().uri().as_bytes());
+    }
+    if name.is_none() {
+        put_bytes(out, element.name().as_bytes());
+    }
+}
+
+/// A short form is used only where it gives back exactly the same text.
+fn pack_text(text: &str, out: &mut Vec<u8>) {
+    let mut put = |form: u64, bytes: &[u8]| {
+        put_varint(out, (bytes.len() as u64) << 2 | form);
+        out.extend_from_slice(bytes);
+    };
+    let is_digit = |byte: u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
+    let mut buffer = [0; 128];
+    if text.bytes().all(is_digit)
+        && let Some(bytes) = buffer.get_mut(..text.len() / 2)
+        && hex::decode_to_slice(text, bytes).is_ok()
+    {
+        put(HEX, bytes);
+    } else if let Ok(ip) = text.parse::<Ipv4Addr>() {
+        put(ADDRESS, &ip.octets());
+    } else if text.len() == 17
+        && text.bytes().all(|byte| byte == b':' || is_digit(byte))
+        && let Ok(Mac(bytes)) = text.parse()
+    {
+        put(ADDRESS, &bytes);
+    } else {
+        put(TEXT, text.as_bytes());
+    }
+}
+
+pub(super) fn unpack(input: &mut Reader<'_>, own: &Namespace) -> Option<Content> {
+    let counts = input.varint()?;
+    let mut content = Content::from(Vec::with_capacity((counts >> 1).min(16) as usize));
+    for _ in 0..if counts & 1 == 1 { input.varint()? } else { 0 } {
+        let namespace = Some(input.text()?).filter(|uri| !uri.is_empty()).map(Namespace::new);
+        content.attributes.push(Attribute::new(namespace, input.text()?, input.text()?));
+    }
+    for _ in 0..counts >> 1 {
+        content.elements.push(unpack_element(input, own)?);
+    }
+    Some(content)
+}
+
+fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
+    let tag = input.byte()?;
+    let namespace = match tag >> 6 {
+        OWN => own.clone(),
+        BASE => Namespace::BASE,
+        EXT => Namespace::EXT,
+        _ => Namespace::new(input.text()?),
+    };
+    let name = match tag & SPELT_OUT {
+        SPELT_OUT => input.text()?,
+        index => NAMES.get(usize::from(index))?,
+    };
+    let element = Element::new(namespace, name);
+    let form = input.varint()?;
+    let value = input.take((form >> 2).try_into().ok()?)?;
+    let mut buffer = [0; 256];
+    let mut rest = &mut buffer[..];
+    match (form & 3, value) {
+        (TEXT, _) => return Some(element.with_text(str::from_utf8(value).ok()?)),
+        (HEX, _) => hex::encode_to_slice(value, rest.split_off_mut(..value.len() * 2)?).ok()?,
+        (ADDRESS, &[a, b, c, d]) => write!(rest, "{}", Ipv4Addr::new(a, b, c, d)).ok()?,
+        (ADDRESS, _) => write!(rest, "{}", Mac(value.try_into().ok()?)).ok()?,
+        _ => {
+            let element = element.with_text(input.text()?).with_tail(input.text()?);
+            let parts = unpack(input, own)?;
+            let element = parts.attributes.into_iter().fold(element, Element::with_attribute);
+            return Some(parts.elements.into_iter().fold(element, Element::with_child));
+        }
+    }
+    let unused = rest.len();
+    Some(element.with_text(str::from_utf8(&buffer[..buffer.len() - unused]).ok()?))
+}

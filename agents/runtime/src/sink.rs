@@ -1,0 +1,129 @@
+use std::fmt;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use parking_lot::{Condvar, Mutex};
+use tokio::sync::Notify;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::{Table, Transaction};
+
+/// A collector's way into the table. Clones are cheap, and may be used from any thread.
+#[derive(Clone, Debug)]
+pub struct Sink {
+    table: Table,
+    collector: &'static str,
+    scope: u64,
+}
+
+impl Sink {
+    pub(crate) fn new(table: Table, collector: &'static str) -> Self {
+        Self { table, collector, scope: xxh3_64(collector.as_bytes()) }
+    }
+
+    /// Makes changes that are stored together. It does not wait for the disk: the receipt does.
+    pub fn transact<T>(&self, changes: impl FnOnce(&mut Transaction<'_>) -> T) -> (T, Receipt) {
+        let shared = &*self.table.0;
+        let mut staging = shared.staging.lock();
+        let slots = shared.slots.read();
+        let mut transaction =
+            Transaction::new(&mut staging, &slots, &shared.settings, self.scope, self.now());
+        let result = changes(&mut transaction);
+        if !staging.open.is_empty() {
+            shared.staged.notify_one();
+        }
+        // It covers earlier transactions too: a retransmission changes nothing, yet must wait.
+        (result, Receipt { batch: staging.last_batch(), progress: Arc::clone(&shared.stored) })
+    }
+
+    /// The table, for lookups. Do not use it inside [`Sink::transact`].
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// The time by the table's clock.
+    pub fn now(&self) -> Timestamp {
+        self.table.0.settings.clock.now()
+    }
+
+    /// Adds to one of this collector's counters.
+    pub fn count(&self, event: &'static str, count: u64) {
+        self.table.0.counters.add(self.collector, event, count);
+    }
+
+    /// Counts a problem, and logs its likely cause unless that was done several times just now.
+    pub fn problem(&self, event: &'static str, cause: fmt::Arguments<'_>) {
+        self.table.0.counters.problem(self.collector, event, cause);
+    }
+}
+
+/// Says when a transaction, and all that it read, is on disk. Dropping it cancels nothing.
+#[derive(Clone, Debug)]
+pub struct Receipt {
+    batch: u64,
+    progress: Arc<Progress>,
+}
+
+impl Receipt {
+    /// Waits, for as long as the disk is failing. `false` means that the agent stopped first.
+    pub async fn stored(&self) -> bool {
+        loop {
+            let advanced = self.progress.tasks.notified();
+            if let Some(stored) = self.outcome(&self.progress.state.lock()) {
+                return stored;
+            }
+            advanced.await;
+        }
+    }
+
+    /// Like [`Receipt::stored`], for a thread that may block.
+    pub fn stored_blocking(&self) -> bool {
+        let mut state = self.progress.state.lock();
+        loop {
+            if let Some(stored) = self.outcome(&state) {
+                return stored;
+            }
+            self.progress.threads.wait(&mut state);
+        }
+    }
+
+    /// Whether it is on disk already.
+    pub fn is_stored(&self) -> bool {
+        self.outcome(&self.progress.state.lock()) == Some(true)
+    }
+
+    fn outcome(&self, state: &State) -> Option<bool> {
+        let stored = state.batches >= self.batch;
+        (stored || state.stopped).then_some(stored)
+    }
+}
+
+#[derive(Debug, Default)]
+struct State {
+    batches: u64,
+    stopped: bool,
+}
+
+/// How many batches are on disk.
+#[derive(Debug, Default)]
+pub(crate) struct Progress {
+    state: Mutex<State>,
+    threads: Condvar,
+    tasks: Notify,
+}
+
+impl Progress {
+    pub(crate) fn advance(&self, batches: u64) {
+        self.update(|state| state.batches = batches);
+    }
+
+    pub(crate) fn set_stopped(&self, stopped: bool) {
+        self.update(|state| state.stopped = stopped);
+    }
+
+    fn update(&self, change: impl FnOnce(&mut State)) {
+        change(&mut self.state.lock());
+        self.threads.notify_all();
+        self.tasks.notify_waiters();
+    }
+}

@@ -1,0 +1,177 @@
+//! The one table, ordered by last change.
+
+mod commit;
+mod lookup;
+mod order;
+mod slots;
+mod source;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use flap_core::{Epoch, Fault, Namespace, Position, Report};
+use flap_extensions::Selector;
+use jiff::Timestamp;
+use parking_lot::{Condvar, Mutex, RwLock};
+use tokio::sync::watch;
+
+pub(crate) use slots::Slots;
+
+use crate::Settings;
+use crate::batch::Staging;
+use crate::counters::{Count, Counters};
+use crate::history::History;
+use crate::record::Record;
+use crate::sink::{Progress, Sink};
+use crate::store::{Store, StoreError, Writes};
+use commit::Committer;
+use lookup::{Match, Search};
+
+/// An agent's bindings. Clones share them.
+///
+/// It implements [`flap_core::server::Source`], which is how a LIS sees it.
+#[derive(Clone)]
+pub struct Table(pub(crate) Arc<Shared>);
+
+/// Locks are taken in the order of these fields.
+pub(crate) struct Shared {
+    committer: Mutex<Committer>,
+    pub(crate) staging: Mutex<Staging>,
+    pub(crate) slots: RwLock<Slots>,
+    history: RwLock<History>,
+    store_failure: Mutex<Option<String>>,
+    pub(crate) counters: Counters,
+
+    /// Wakes the committing thread. It goes with `staging`.
+    pub(crate) staged: Condvar,
+    pub(crate) stored: Arc<Progress>,
+    head: watch::Sender<i64>,
+    epoch: Epoch,
+    pub(crate) settings: Settings,
+}
+
+/// A table's size and health.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Attached terminals.
+    pub attached: usize,
+    /// Departures that are still remembered.
+    pub departed: usize,
+    /// Why the last commit failed, if it did.
+    pub store_failure: Option<String>,
+    /// What the collectors have counted.
+    pub counts: Vec<Count>,
+}
+
+impl Table {
+    /// Opens the table stored in a folder, or starts one there. The folder is locked until the
+    /// table and its sinks are dropped.
+    pub fn open(folder: &Path, settings: Settings) -> Result<Self, StoreError> {
+        let mut store = Store::open(folder, &first_history(&settings))?;
+        let mut slots = empty_slots(&settings);
+        let mut last_seen = 0;
+        let mut history = store.load(|slot, record| {
+            last_seen = record.seen().max(last_seen);
+            slots.set(slot, slots.hash(record.key()), Some(record));
+        })?;
+        slots.finish_loading();
+        history.start_new_run(slots.head.max(history.horizon));
+        store.write(&Writes { runs: Some(history.pack_runs()), ..Writes::default() })?;
+        let table = Self::new(Some(store), slots, history, last_seen, settings);
+        // What lapsed while we were down must not be served.
+        table.commit()?;
+        Ok(table)
+    }
+
+    /// A table that is stored nowhere, for replaying a capture or for tests.
+    pub fn in_memory(settings: Settings) -> Self {
+        Self::new(None, empty_slots(&settings), first_history(&settings), 0, settings)
+    }
+
+    fn new(
+        store: Option<Store>,
+        mut slots: Slots,
+        history: History,
+        last_seen: i64,
+        settings: Settings,
+    ) -> Self {
+        slots.head = slots.head.max(history.horizon);
+        let last_seen = last_seen.max(slots.head);
+        Self(Arc::new(Shared {
+            committer: Mutex::new(Committer { store, last_seen, swept: None }),
+            staging: Mutex::default(),
+            head: watch::Sender::new(slots.head),
+            slots: RwLock::new(slots),
+            epoch: history.epoch(),
+            history: RwLock::new(history),
+            store_failure: Mutex::default(),
+            counters: Counters::default(),
+            staged: Condvar::new(),
+            stored: Arc::default(),
+            settings,
+        }))
+    }
+
+    /// The way in for the collector with this [name](crate::Collector::name).
+    pub fn sink(&self, collector: &'static str) -> Sink {
+        Sink::new(self.clone(), collector)
+    }
+
+    /// Finds a terminal among what is stored, in one technology or in all.
+    ///
+    /// An attachment comes before a departure, then the longest prefix, then the newest. A binding
+    /// whose MAC differs from the selector's is no match. The error is 553, for a shared address
+    /// without a port or a terminal in several realms.
+    pub fn lookup(
+        &self,
+        selector: &Selector,
+        technology: Option<&Namespace>,
+    ) -> Result<Option<Report>, Fault> {
+        let (slots, now) = (self.0.slots.read(), self.0.settings.clock.now());
+        let best = Search { slots: &slots, selector, technology, now }.best()?;
+        best.map(|found| self.report_of(&found, now)).transpose()
+    }
+
+    /// The table's size and health.
+    pub fn stats(&self) -> Stats {
+        let slots = self.0.slots.read();
+        Stats {
+            attached: slots.attached,
+            departed: slots.departures.len(),
+            store_failure: self.0.store_failure.lock().clone(),
+            counts: self.0.counters.snapshot(),
+        }
+    }
+
+    fn report_of(&self, found: &Match<'_>, now: Timestamp) -> Result<Report, Fault> {
+        let binding = found.record.binding_at(&found.key.technology, now);
+        Ok(Report::at(self.position_of(found.record), binding.ok_or_else(unreadable)?))
+    }
+
+    fn position_of(&self, record: &Record) -> Position {
+        Position::new(time_of(record.seen()), Some(self.0.epoch.clone()))
+    }
+}
+
+impl std::fmt::Debug for Table {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Table").field("epoch", &self.0.epoch).finish_non_exhaustive()
+    }
+}
+
+fn first_history(settings: &Settings) -> History {
+    History::begin(settings.clock.now().as_microsecond() - 1)
+}
+
+fn empty_slots(settings: &Settings) -> Slots {
+    Slots::new(settings.retention.as_secs().try_into().unwrap_or(u32::MAX))
+}
+
+fn time_of(seen: i64) -> Timestamp {
+    Timestamp::from_microsecond(seen).unwrap_or(Timestamp::MAX)
+}
+
+fn unreadable() -> Fault {
+    Fault::new(Fault::NO_ANSWER, "a stored binding is unreadable")
+}

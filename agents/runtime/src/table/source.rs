@@ -1,0 +1,117 @@
+//! The table as a LIS sees it.
+
+use flap_core::server::{Cursor, Source};
+use flap_core::{Access, Binding, Fault, Namespace, Query, Report, SyncRequest};
+use flap_extensions::{Id, Key, Selector};
+use jiff::Timestamp;
+
+use super::lookup::Search;
+use super::{Table, time_of, unreadable};
+use crate::record::{Record, key};
+
+/// How many unwanted changes one read may pass over, for each that it may give.
+const SCAN_FACTOR: usize = 16;
+
+impl Source for Table {
+    async fn query(&self, query: Query) -> Result<Option<Report>, Fault> {
+        let technology = query.technology.as_ref();
+        let selector = Selector::read(&query.terminal, technology)?;
+        if selector.address.is_some() || selector.l2tp.is_some() || selector.hwaddr.is_some() {
+            return self.lookup(&selector, technology);
+        }
+        // A vendor's technology may go by a field of its own.
+        let now = self.0.settings.clock.now();
+        let named = query.technology.clone().unwrap_or(Namespace::BASE);
+        let key = Key::of(&Binding::new(named, query.terminal, Access::departure(now)))?;
+        let slots = self.0.slots.read();
+        let search = Search { slots: &slots, selector: &selector, technology, now };
+        let found = search.with_id(key.id.clone()).find(|found| found.key == key);
+        found.map(|found| self.report_of(&found, now)).transpose()
+    }
+
+    async fn notify(&self, report: Report) -> Result<(), Fault> {
+        let news = &report.binding;
+        let keys = match news.technology == Namespace::BASE {
+            true => self.keys_named_by(news)?,
+            false => vec![Key::of(news)?],
+        };
+        let ((), receipt) = self.sink("flap").transact(|transaction| {
+            keys.iter().for_each(|key| transaction.overrule(key, news.access.time));
+        });
+        let failure = self.0.store_failure.lock().clone();
+        if failure.is_none() && receipt.stored().await {
+            return Ok(());
+        }
+        Err(Fault::new(Fault::NO_ANSWER, "the agent cannot write to its store"))
+    }
+
+    fn head(&self) -> Timestamp {
+        time_of(*self.0.head.borrow())
+    }
+
+    async fn changed(&self, after: Timestamp) {
+        // The sender lives as long as `self`, so this cannot fail.
+        let _ = self.0.head.subscribe().wait_for(|head| time_of(*head) > after).await;
+    }
+
+    fn check_sync(&self, request: &SyncRequest) -> Result<(), Fault> {
+        let head = self.0.slots.read().head;
+        self.0.history.read().check(request, head)
+    }
+
+    fn read(&self, cursor: &mut Cursor, limit: usize) -> Result<Vec<Report>, Fault> {
+        let mut reports = Vec::with_capacity(limit.min(1024));
+        // Copies are unpacked after the lock is given up.
+        for (record, technology) in self.copy_changes(cursor, limit)? {
+            let binding = record.binding(&technology).ok_or_else(unreadable)?;
+            reports.push(Report::at(self.position_of(&record), binding));
+        }
+        Ok(reports)
+    }
+}
+
+impl Table {
+    fn copy_changes(
+        &self,
+        cursor: &mut Cursor,
+        limit: usize,
+    ) -> Result<Vec<(Record, Namespace)>, Fault> {
+        let slots = self.0.slots.read();
+        let (after, departures_after) =
+            (cursor.after.as_microsecond(), cursor.departures_after.as_microsecond());
+        if self.0.history.read().horizon > after.max(departures_after) {
+            return Err(Fault::new(
+                Fault::NOT_TAKEN,
+                "a departure was forgotten before it was sent",
+            ));
+        }
+        let mut copies = Vec::new();
+        let mut reached = slots.head;
+        let changes = slots.changes.after(after).filter_map(|slot| slots.get(slot));
+        for (scanned, record) in changes.enumerate() {
+            let technology = key::unpack(record.key()).ok_or_else(unreadable)?.technology;
+            if cursor.technology.as_ref().is_none_or(|wanted| *wanted == technology)
+                && (!record.kind().is_departure() || record.seen() > departures_after)
+            {
+                copies.push((record.clone(), technology));
+            }
+            if copies.len() >= limit || scanned >= limit.saturating_mul(SCAN_FACTOR) {
+                reached = record.seen();
+                break;
+            }
+        }
+        cursor.after = cursor.after.max(time_of(reached));
+        Ok(copies)
+    }
+
+    /// A notification that names no technology is about its terminal in each of them.
+    fn keys_named_by(&self, news: &Binding) -> Result<Vec<Key>, Fault> {
+        let mut selector = Selector::read(&news.terminal, None)?;
+        let named = Key::with_selector(news, &selector)?;
+        let (slots, now) = (self.0.slots.read(), self.0.settings.clock.now());
+        selector.realm.get_or_insert_default();
+        let found = Search { slots: &slots, selector: &selector, technology: None, now }.exact();
+        let keys = found.into_iter().map(|found| found.key);
+        Ok(keys.filter(|key| key.id == named.id || matches!(named.id, Id::Mac(_))).collect())
+    }
+}

@@ -1,0 +1,265 @@
+use flap_core::{Access, Binding};
+use flap_extensions::{FieldError, Key, Mac, Selector};
+use jiff::Timestamp;
+
+use crate::Settings;
+use crate::batch::{Change, Staging};
+use crate::record::{self, Kind, NEVER, Record, key, second_after, second_of};
+use crate::table::Slots;
+
+/// Changes to bindings, and to the collector's own notes, that reach the disk together.
+///
+/// It reads its own changes, and those of earlier transactions that are not yet stored. Other
+/// collectors wait while it runs.
+///
+/// A *note* is a value that a collector keeps for itself, under a group and an id. Use a hash for
+/// the group, so that [`Transaction::notes_in`] is quick.
+pub struct Transaction<'a> {
+    staging: &'a mut Staging,
+    slots: &'a Slots,
+    settings: &'a Settings,
+    /// Mixed into every group, to keep collectors' notes apart.
+    scope: u64,
+    now: Timestamp,
+}
+
+/// What the table has under a key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The attachment, or the departure that ended it.
+    pub binding: Binding,
+    /// When the attachment began. A departure's own time is when it ended.
+    pub began: Timestamp,
+    /// What the collector stored with the attachment. No LIS sees it, and a departure drops it.
+    pub annotation: Vec<u8>,
+}
+
+/// Why a change was not made.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The table is at [`Settings::max_bindings`].
+    #[error("the table is full: raise max-bindings")]
+    Full,
+    /// A LIS has said that the terminal is elsewhere, on evidence that is no older.
+    #[error("a LIS has newer evidence that the terminal is elsewhere")]
+    Overruled,
+    /// The binding has no key, or no access.
+    #[error("the binding is not valid: {0}")]
+    Invalid(#[from] FieldError),
+}
+
+impl<'a> Transaction<'a> {
+    pub(crate) fn new(
+        staging: &'a mut Staging,
+        slots: &'a Slots,
+        settings: &'a Settings,
+        scope: u64,
+        now: Timestamp,
+    ) -> Self {
+        Self { staging, slots, settings, scope, now }
+    }
+
+    /// The time at which the transaction began, by the table's clock.
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
+    /// Whether there is room for one more binding and one more note.
+    pub fn has_room(&self) -> bool {
+        self.has_room_for(Kind::Attached) && self.has_room_for(Kind::Note)
+    }
+
+    /// The binding with this key. One that has expired is given as a departure.
+    pub fn get(&mut self, key: &Key) -> Option<Entry> {
+        let hash = self.aim_at(key);
+        let record = self.target(hash)?;
+        let binding = record.binding_at(&key.technology, self.now)?;
+        let summary = record.summary()?;
+        let annotation =
+            if binding.is_attached() { summary.annotation.to_vec() } else { Vec::new() };
+        Some(Entry { binding, began: record.began()?, annotation })
+    }
+
+    /// Records an attachment, in place of whatever has its key. It departs by itself at `expires`.
+    ///
+    /// Times are kept to the millisecond. Recording the same again changes nothing.
+    pub fn attach(&mut self, binding: &Binding, annotation: &[u8]) -> Result<(), Refusal> {
+        if !binding.is_attached() {
+            return Err(FieldError::new("an attachment needs at least one access field").into());
+        }
+        let selector = Selector::read(&binding.terminal, Some(&binding.technology))?;
+        let hash = self.aim_at(&Key::with_selector(binding, &selector)?);
+        let overruled = self.target(hash).filter(|old| old.kind() == Kind::Overruled);
+        let time = binding.access.time.as_millisecond();
+        if overruled.and_then(Record::summary).is_some_and(|old| time <= old.time.as_millisecond())
+        {
+            return Err(Refusal::Overruled);
+        }
+        self.pack(binding, selector.hwaddr, annotation);
+        self.put(hash, Kind::Attached, binding.access.expires.map_or(NEVER, second_after))
+    }
+
+    /// Ends the attachment with this key, if there is one.
+    pub fn depart(&mut self, key: &Key, time: Timestamp) {
+        self.end(key, Kind::Departed, |began| Some(time.max(began)));
+    }
+
+    /// The note under this group and id, unless it has lapsed.
+    pub fn recall(&mut self, group: u64, id: &[u8]) -> Option<&[u8]> {
+        let hash = self.aim_at_note(group, id);
+        self.target(hash).filter(|note| !note.has_lapsed_by(second_of(self.now))).map(Record::body)
+    }
+
+    /// Keeps a note until a time. There is room for twice as many notes as bindings.
+    pub fn remember(
+        &mut self,
+        group: u64,
+        id: &[u8],
+        value: &[u8],
+        until: Timestamp,
+    ) -> Result<(), Refusal> {
+        let hash = self.aim_at_note(group, id);
+        value.clone_into(&mut self.staging.body);
+        self.put(hash, Kind::Note, second_after(until))
+    }
+
+    /// Keeps a note about something that has ended, for as long as departures are kept.
+    pub fn remember_ended(&mut self, group: u64, id: &[u8], value: &[u8]) {
+        let hash = self.aim_at_note(group, id);
+        value.clone_into(&mut self.staging.body);
+        self.put_ended(hash, Kind::EndedNote);
+    }
+
+    /// Removes a note.
+    pub fn forget(&mut self, group: u64, id: &[u8]) {
+        let hash = self.aim_at_note(group, id);
+        self.remove(hash);
+    }
+
+    /// The ids of a group's notes, without those about what has ended.
+    pub fn notes_in(&mut self, group: u64) -> Vec<Vec<u8>> {
+        let scoped = group ^ self.scope;
+        let staged = self.staging.batches().flat_map(|batch| &batch.changes);
+        let records =
+            staged.filter_map(|(_, change)| change.record()).chain(self.slots.notes_in(scoped));
+        let keys = records.filter_map(|record| key::unpack_note(record.key()));
+        let mut ids: Vec<_> =
+            keys.filter(|(its, _)| *its == scoped).map(|(_, id)| id.to_vec()).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids.retain(|id| {
+            let hash = self.aim_at_note(group, id);
+            self.target(hash).is_some_and(|note| note.kind() == Kind::Note)
+        });
+        ids
+    }
+
+    /// Ends an attachment on a LIS's word, unless ours began later.
+    pub(crate) fn overrule(&mut self, key: &Key, time: Timestamp) {
+        // A LIS whose clock runs ahead must not keep the terminal out for that long.
+        let now = self.now;
+        self.end(key, Kind::Overruled, |began| (began <= time).then(|| time.min(now).max(began)));
+    }
+
+    /// Expires or forgets a stored record, unless it has just been changed.
+    pub(crate) fn lapse(&mut self, record: &Record) {
+        record.key().clone_into(&mut self.staging.key);
+        let hash = self.slots.hash(record.key());
+        if self.staging.open.get(hash, record.key()).is_some() {
+            return;
+        }
+        match (record.kind(), key::unpack(record.key()), record.summary()) {
+            (Kind::Attached, Some(key), Some(summary)) => {
+                self.depart(&key, summary.expires.unwrap_or(self.now));
+            }
+            _ => self.remove(hash),
+        }
+    }
+
+    /// `when` is given the attachment's time, and gives the departure's, or none to leave it be.
+    fn end(&mut self, key: &Key, kind: Kind, when: impl FnOnce(Timestamp) -> Option<Timestamp>) {
+        let hash = self.aim_at(key);
+        let Some(record) = self.target(hash).filter(|old| old.kind() == Kind::Attached) else {
+            return;
+        };
+        let mac = record.summary().and_then(|summary| summary.mac);
+        let Some(mut binding) = record.binding(&key.technology) else { return };
+        let Some(time) = when(binding.access.time) else { return };
+        let began = binding.access.time.as_millisecond().to_le_bytes();
+        binding.access = Access::departure(time);
+        self.pack(&binding, mac, &began);
+        self.put_ended(hash, kind);
+    }
+
+    // The helpers below work on the key, and the body, that were last put in `staging`'s buffers.
+
+    fn aim_at(&mut self, key: &Key) -> u64 {
+        self.staging.key.clear();
+        key::pack(key, &mut self.staging.key);
+        self.slots.hash(&self.staging.key)
+    }
+
+    fn aim_at_note(&mut self, group: u64, id: &[u8]) -> u64 {
+        self.staging.key.clear();
+        key::pack_note(group ^ self.scope, id, &mut self.staging.key);
+        self.slots.hash(&self.staging.key)
+    }
+
+    fn pack(&mut self, binding: &Binding, mac: Option<Mac>, annotation: &[u8]) {
+        self.staging.body.clear();
+        record::pack_binding(binding, mac, annotation, &mut self.staging.body);
+    }
+
+    fn target(&self, hash: u64) -> Option<&Record> {
+        let key = &self.staging.key;
+        match self.staging.batches().find_map(|batch| batch.get(hash, key)) {
+            Some(change) => change.record(),
+            None => self.slots.find(hash, key).map(|(_, record)| record),
+        }
+    }
+
+    fn put(&mut self, hash: u64, kind: Kind, second: u32) -> Result<(), Refusal> {
+        let old = self.target(hash);
+        let old_kind = old.map(Record::kind);
+        if old_kind != Some(kind) && !self.has_room_for(kind) {
+            return Err(Refusal::Full);
+        }
+        let body = &self.staging.body;
+        if old.is_none_or(|old| (old.kind(), old.second(), old.body()) != (kind, second, body)) {
+            let record = Record::new(kind, second, &self.staging.key, body);
+            self.stage(hash, old_kind, Change::Put(record));
+        }
+        Ok(())
+    }
+
+    fn put_ended(&mut self, hash: u64, kind: Kind) {
+        let record =
+            Record::new(kind, second_after(self.now), &self.staging.key, &self.staging.body);
+        self.stage(hash, self.target(hash).map(Record::kind), Change::Put(record));
+    }
+
+    fn remove(&mut self, hash: u64) {
+        if let Some(old) = self.target(hash).map(Record::kind) {
+            self.stage(hash, Some(old), Change::Remove(self.staging.key.as_slice().into()));
+        }
+    }
+
+    fn stage(&mut self, hash: u64, old: Option<Kind>, change: Change) {
+        let new = change.record().map(Record::kind);
+        let growth = |kind| isize::from(new == Some(kind)) - isize::from(old == Some(kind));
+        self.staging.open.new_bindings += growth(Kind::Attached);
+        self.staging.open.new_notes += growth(Kind::Note);
+        self.staging.open.stage(hash, change);
+    }
+
+    fn has_room_for(&self, kind: Kind) -> bool {
+        let (batches, limit) = (self.staging.batches(), self.settings.max_bindings);
+        let (stored, staged, limit) = match kind {
+            Kind::Attached => (self.slots.attached, batches.map(|b| b.new_bindings).sum(), limit),
+            _ => (self.slots.notes, batches.map(|b| b.new_notes).sum(), limit.saturating_mul(2)),
+        };
+        stored.saturating_add_signed(staged) < limit
+    }
+}

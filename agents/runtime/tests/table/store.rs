@@ -1,0 +1,164 @@
+use std::fs;
+
+use flap_core::{Attribute, Element, Namespace, SyncRequest};
+use flap_runtime::{Refusal, StoreError};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+#[test]
+fn a_second_opener_is_refused_until_the_first_is_gone() {
+    let folder = tempfile::tempdir().unwrap();
+    let first = Table::open(folder.path(), Settings::default()).unwrap();
+    assert!(matches!(Table::open(folder.path(), Settings::default()), Err(StoreError::InUse(_))));
+    drop(first);
+    Table::open(folder.path(), Settings::default()).unwrap();
+}
+
+#[test]
+fn a_later_format_or_a_damaged_store_is_refused_and_left_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || Table::open(folder.path(), Settings::default());
+    attach(&open().unwrap(), &host(1, "p", 0));
+    let path = |name: &str| folder.path().join(name);
+    fs::write(path("format"), "2\n").unwrap();
+    assert!(
+        open()
+            .unwrap_err()
+            .to_string()
+            .contains("has format \"2\", and this release reads only format 1")
+    );
+    fs::write(path("format"), "1\n").unwrap();
+    fs::rename(path("table"), path("aside")).unwrap();
+    assert!(open().unwrap_err().to_string().contains("damaged"));
+    fs::rename(path("aside"), path("table")).unwrap();
+    assert_eq!(attached(&open().unwrap()), [host(1, "p", 0)]);
+}
+
+#[test]
+fn notes_and_bindings_are_stored_together_or_not_at_all() {
+    let (folder, time) = (tempfile::tempdir().unwrap(), Time::default());
+    for (commit, expected) in [(false, None), (true, Some(&b"value"[..]))] {
+        let table = Table::open(folder.path(), time.settings()).unwrap();
+        table.sink("one").transact(|tx| {
+            tx.attach(&host(1, "p", 0), b"mine").unwrap();
+            tx.remember(7, b"id", b"value", at(60)).unwrap();
+            assert_eq!((tx.notes_in(7), tx.notes_in(8)), (vec![b"id".to_vec()], vec![]));
+        });
+        assert_eq!(attached(&table), [], "nothing is seen before it is stored");
+        if commit {
+            table.commit().unwrap();
+        }
+        drop(table);
+        let table = Table::open(folder.path(), time.settings()).unwrap();
+        table.sink("one").transact(|tx| {
+            assert_eq!(tx.recall(7, b"id"), expected);
+            assert_eq!(
+                tx.get(&key(1)).map(|entry| entry.annotation),
+                commit.then(|| b"mine".to_vec())
+            );
+        });
+        table.sink("other").transact(|tx| assert_eq!(tx.recall(7, b"id"), None));
+    }
+    time.step(60);
+    let table = Table::open(folder.path(), time.settings()).unwrap();
+    table.sink("one").transact(|tx| assert_eq!(tx.notes_in(7).len(), 0));
+}
+
+#[test]
+fn the_table_refuses_to_grow_past_its_limit() {
+    let mut settings = Time::default().settings();
+    settings.max_bindings = 2;
+    let table = Table::in_memory(settings);
+    attach(&table, &host(1, "p", 0));
+    table.sink("test").transact(|tx| {
+        assert_eq!(
+            [2, 3, 1].map(|n| tx.attach(&host(n, "q", 0), b"")),
+            [Ok(()), Err(Refusal::Full), Ok(())]
+        );
+        tx.depart(&key(1), at(0));
+        assert_eq!(tx.attach(&host(3, "q", 0), b""), Ok(()));
+    });
+}
+
+fn copy_folder(from: &std::path::Path, to: &std::path::Path) {
+    assert!(
+        std::process::Command::new("cp").arg("-a").args([from, to]).status().unwrap().success()
+    );
+}
+
+#[test]
+fn a_partial_sync_is_refused_by_a_younger_store_a_stranger_and_a_backup() {
+    let (folder, time) = (tempfile::tempdir().unwrap(), Time::default());
+    let open = |name: &str| Table::open(&folder.path().join(name), time.settings()).unwrap();
+    let change = |table: &Table, number| {
+        attach(table, &host(number, "p", 0));
+        let mut reports = table.read(&mut Cursor::full(table.head()), 9).unwrap();
+        SyncRequest::resume(&reports.pop().unwrap().position.unwrap())
+    };
+    let code = |table: &Table, request: &SyncRequest| {
+        table.check_sync(request).map_err(|fault| fault.code)
+    };
+
+    let table = open("live");
+    let early = change(&table, 1);
+    copy_folder(&folder.path().join("live"), &folder.path().join("backup"));
+    let same_run = change(&table, 2);
+    drop(table);
+    let table = open("live");
+    let next_run = change(&table, 3);
+    let requests = [&early, &same_run, &next_run];
+    assert_eq!(requests.map(|request| code(&table, request)), [Ok(()); 3]);
+    assert_eq!(
+        [-1, 0].map(|since| code(&table, &SyncRequest::since(at(since)))),
+        [Err(550), Ok(())]
+    );
+
+    let (backup, stranger) = (open("backup"), open("stranger"));
+    (4..9).for_each(|number| drop(change(&backup, number)));
+    assert_eq!(requests.map(|request| code(&backup, request)), [Ok(()), Err(550), Err(550)]);
+    assert_eq!(code(&stranger, &early), Err(550));
+}
+
+fn element() -> impl Strategy<Value = Element> {
+    let namespaces =
+        vec![Namespace::BASE, Namespace::EXT, Namespace::RADIUS, Namespace::new("urn:v")];
+    let text = prop_oneof![
+        "\\PC{0,9}",
+        "[0-9a-fA-F]{0,9}",
+        "([0-9a-f]{2}){120,140}",
+        "[0-9]{1,3}(\\.[0-9]{1,3}){3}",
+        "[0-9a-fA]{2}(:[0-9a-f]{2}){5}",
+    ];
+    let name = prop::sample::select(vec!["port", "cell", "unlisted"]);
+    let leaf = (prop::sample::select(namespaces), name, text)
+        .prop_map(|(ns, name, text)| Element::new(ns, name).with_text(text));
+    leaf.prop_recursive(2, 6, 3, |inner| {
+        (inner.clone(), inner, "[a-z]{0,2}").prop_map(|(parent, child, text)| {
+            parent
+                .with_attribute(Attribute::new(Some(Namespace::EXT), "a", &text))
+                .with_child(child.with_tail(text))
+        })
+    })
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_content_comes_back_exactly(parts in [vec(element(), 1..4), vec(element(), 1..4), vec(element(), 1..4)]) {
+        let (table, mut binding) = (Table::in_memory(Settings::default()), host(1, "p", 0));
+        let [terminal, access, extensions] = parts;
+        binding.terminal.elements.extend(terminal);
+        (binding.access.content, binding.extensions) = (access.into(), extensions.into());
+        binding.extensions.attributes.push(Attribute::new(None, "plain", "1"));
+        attach(&table, &binding);
+        prop_assert_eq!(attached(&table), [binding]);
+    }
+}
