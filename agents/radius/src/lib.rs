@@ -1,1 +1,18 @@
-//! x
+//! A FLAP collector that learns bindings from RADIUS accounting.
+//!
+//! It has three parts: `wire` reads packets, `decide` turns them into changes given the time, and
+//! `collector` does the I/O. A request is answered only once its effect is on disk.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod accounting;
+mod client;
+mod collector;
+mod decide;
+mod socket;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+pub use client::{Client, L2tpEnd, ResetScope, Secret, SessionFormat};
+pub use collector::RadiusCollector;

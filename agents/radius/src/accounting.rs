@@ -1,0 +1,152 @@
+//! From a batch of datagrams to one transaction and the responses that wait for it.
+
+use std::net::IpAddr;
+use std::ops::Range;
+
+use flap_runtime::{Receipt, Sink};
+
+use crate::Client;
+use crate::client::Clients;
+use crate::decide::{self, Accepted, Nas};
+use crate::wire::{Code, Packet, Request, Status};
+
+#[derive(Debug)]
+pub(crate) struct Accounting {
+    clients: Clients,
+}
+
+/// What to send once the receipt says that the batch is on disk.
+pub(crate) struct Responses {
+    pub(crate) receipt: Receipt,
+    bytes: Vec<u8>,
+    /// The place of each answered datagram in its batch, and of its response in `bytes`.
+    places: Vec<(usize, Range<usize>)>,
+}
+
+impl Responses {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        self.places.iter().map(|(datagram, range)| (*datagram, &self.bytes[range.clone()]))
+    }
+}
+
+struct Authentic<'a> {
+    packet: Packet<'a>,
+    client: &'a Client,
+    /// `None` for Status-Server.
+    accepted: Option<Accepted<'a>>,
+}
+
+impl Accounting {
+    pub(crate) fn new(clients: Vec<Client>) -> Self {
+        Self { clients: Clients::new(clients) }
+    }
+
+    pub(crate) fn handle<'a>(
+        &'a self,
+        datagrams: impl Iterator<Item = (IpAddr, &'a [u8])>,
+        sink: &Sink,
+    ) -> Responses {
+        // The digests are the costly part, and are done outside the transaction.
+        let mut batch = Vec::with_capacity(datagrams.size_hint().0);
+        for (place, (sender, datagram)) in datagrams.enumerate() {
+            batch.extend(
+                self.check(sender.to_canonical(), datagram, sink)
+                    .map(|authentic| (place, authentic)),
+            );
+        }
+        let ((), receipt) = sink.transact(|tx| {
+            batch.retain(|(_, authentic)| {
+                let Some(accepted) = &authentic.accepted else { return true };
+                let refusal = decide::apply(accepted, tx, sink).err();
+                let sender = accepted.sender;
+                refusal
+                    .inspect(|cause| {
+                        sink.problem(
+                            "not_recorded",
+                            format_args!("a request from {sender} is not answered: {cause}"),
+                        )
+                    })
+                    .is_none()
+            });
+        });
+        sink.count("accepted", batch.len() as u64);
+        let (mut bytes, mut places) =
+            (Vec::with_capacity(batch.len() * 20), Vec::with_capacity(batch.len()));
+        for (place, Authentic { packet, client, .. }) in &batch {
+            let start = bytes.len();
+            packet.write_response(&client.secret.0, &mut bytes);
+            places.push((*place, start..bytes.len()));
+        }
+        Responses { receipt, bytes, places }
+    }
+
+    fn check<'a>(
+        &'a self,
+        sender: IpAddr,
+        datagram: &'a [u8],
+        sink: &Sink,
+    ) -> Option<Authentic<'a>> {
+        let dropped = |event, cause: std::fmt::Arguments<'_>| {
+            sink.problem(event, format_args!("dropped a packet from {sender}: {cause}"));
+            None
+        };
+        let Some(client) = self.clients.find(sender) else {
+            return dropped(
+                "unknown_client",
+                format_args!("no [[radius.client]] covers that address"),
+            );
+        };
+        let packet = match Packet::parse(datagram) {
+            Ok(packet) => packet,
+            Err(cause) => return dropped("malformed", format_args!("{cause}")),
+        };
+        if let Code::Other(code) = packet.code() {
+            let hint = if code == 1 { "; is authentication being sent here too?" } else { "" };
+            return dropped("not_accounting", format_args!("code {code} is not accounting{hint}"));
+        }
+        if let Err(cause) = packet.verify(&client.secret.0) {
+            return dropped(
+                "bad_authenticator",
+                format_args!("{cause}; is the secret the same at both ends?"),
+            );
+        }
+        if packet.code() == Code::StatusServer {
+            return Some(Authentic { packet, client, accepted: None });
+        }
+        let request = Request::read(&packet);
+        let nas = Nas::of(&request, sender);
+        if !nas.is_allowed(client) {
+            return dropped(
+                "nas_not_allowed",
+                format_args!("NAS {nas} is not in this client's nas list"),
+            );
+        }
+        let Some(status) = request.status() else {
+            return dropped("malformed", format_args!("it has no Acct-Status-Type"));
+        };
+        if let Some(kind) = request.unreadable {
+            sink.problem(
+                "unreadable_attribute",
+                format_args!("NAS {nas} sent attribute {kind} with a value that cannot be used"),
+            );
+        }
+        let is_about_session = matches!(status, Status::Start | Status::Interim | Status::Stop);
+        let tunnel = request.l2tp(client.l2tp_session).unwrap_or_else(|cause| {
+            if is_about_session {
+                sink.problem(
+                    "unreadable_tunnel",
+                    format_args!("a request from NAS {nas} is tied to no L2TP session: {cause}"),
+                );
+            }
+            None
+        });
+        if is_about_session && request.session_id.is_none() && tunnel.is_none() {
+            return dropped("malformed", format_args!("it has no Acct-Session-Id"));
+        }
+        Some(Authentic {
+            packet,
+            client,
+            accepted: Some(Accepted { request, status, client, sender, nas, tunnel }),
+        })
+    }
+}

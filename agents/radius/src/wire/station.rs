@@ -1,0 +1,116 @@
+//! Calling-Station-Id and Called-Station-Id, whose meaning depends on the kind of network.
+
+use std::fmt::Write;
+
+use flap_extensions::Mac;
+
+use super::Request;
+
+const FRAMED_PPP: u32 = 1;
+const FRAMED_GPRS: u32 = 7;
+const PORT_ETHERNET: u32 = 15;
+const PORT_CABLE: u32 = 17;
+const PORT_WIRELESS_OTHER: u32 = 18;
+const PORT_WIFI: u32 = 19;
+/// PPPoA, PPPoEoA, PPPoEoE, PPPoEoVLAN and PPPoEoQinQ (RFC 4603).
+const PORTS_PPP: std::ops::RangeInclusive<u32> = 30..=34;
+
+impl Request<'_> {
+    pub(crate) fn is_ppp(&self) -> bool {
+        self.framed_protocol == Some(FRAMED_PPP)
+            || self.port_type.is_some_and(|t| PORTS_PPP.contains(&t))
+    }
+
+    pub(super) fn is_mobile(&self) -> bool {
+        self.has_3gpp || self.framed_protocol == Some(FRAMED_GPRS)
+    }
+
+    pub(crate) fn is_wireless(&self) -> bool {
+        matches!(self.port_type, Some(PORT_WIFI | PORT_WIRELESS_OTHER)) || self.wifi().is_some()
+    }
+
+    /// The device's MAC.
+    pub(crate) fn mac(&self) -> Option<Mac> {
+        let calling =
+            self.calling_station.filter(|text| self.has_macs() || !could_be_phone_number(text));
+        [self.client_mac, calling].into_iter().flatten().find_map(mac)
+    }
+
+    /// Whether the link is one on which stations are named by MAC.
+    fn has_macs(&self) -> bool {
+        let by_type =
+            matches!(self.port_type, Some(PORT_ETHERNET | PORT_CABLE | PORT_WIFI | 31..=34));
+        let by_called = || {
+            self.called_station
+                .is_some_and(|text| !could_be_phone_number(text) && access_point(text).is_some())
+        };
+        self.port_type == Some(PORT_WIFI) || (!self.is_mobile() && (by_type || by_called()))
+    }
+
+    /// The BSSID and SSID (RFC 3580 section 3.20). On a wired port the MAC is the switch's.
+    pub(crate) fn wifi(&self) -> Option<(Mac, Option<&[u8]>)> {
+        let called = self.called_station?;
+        let (bssid, ssid) = access_point(called)?;
+        let is_wifi = match self.port_type {
+            Some(PORT_WIFI) => true,
+            Some(PORT_WIRELESS_OTHER) => !could_be_phone_number(called),
+            Some(PORT_ETHERNET | 30..=34) => false,
+            _ => ssid.is_some(),
+        };
+        is_wifi.then_some((bssid, ssid))
+    }
+}
+
+/// `447700900123` and `0207-9460-0123` have the shape of a MAC too.
+fn could_be_phone_number(text: &[u8]) -> bool {
+    let text = without_terminator(text);
+    text.len() < 17 && text.iter().all(|c| c.is_ascii_digit() || *c == b'-')
+}
+
+fn mac(text: &[u8]) -> Option<Mac> {
+    str::from_utf8(without_terminator(text)).ok()?.parse().ok().filter(|mac: &Mac| mac.is_unicast())
+}
+
+/// A MAC in any of its lengths, and perhaps a colon and an SSID, which may hold colons itself.
+fn access_point(text: &[u8]) -> Option<(Mac, Option<&[u8]>)> {
+    [17, 14, 13, 12].into_iter().find_map(|length| {
+        match without_terminator(text).split_at_checked(length)? {
+            (bssid, [] | [b':']) => Some((mac(bssid)?, None)),
+            (bssid, [b':', ssid @ ..]) => Some((mac(bssid)?, Some(ssid))),
+            _ => None,
+        }
+    })
+}
+
+/// Some equipment sends the NUL that ends a C string.
+pub(super) fn without_terminator(mut text: &[u8]) -> &[u8] {
+    while let [rest @ .., 0] = text {
+        text = rest;
+    }
+    text
+}
+
+/// An attribute as text. What is not printable UTF-8 becomes `\xNN`, so distinct ports stay distinct.
+pub(crate) fn text(bytes: &[u8]) -> String {
+    let bytes = without_terminator(bytes);
+    if bytes.iter().all(|byte| matches!(byte, b' '..=b'~')) {
+        return String::from_utf8_lossy(bytes).into_owned();
+    }
+    let mut text = String::new();
+    let escape = |text: &mut String, bytes: &[u8]| {
+        for byte in bytes {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    };
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            if c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}') {
+                escape(&mut text, c.encode_utf8(&mut [0; 4]).as_bytes());
+            } else {
+                text.push(c);
+            }
+        }
+        escape(&mut text, chunk.invalid());
+    }
+    text
+}
