@@ -1,1 +1,53 @@
-fn main() {}
+//! The `flap` command.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod admin;
+mod collectors;
+mod commands;
+mod config;
+mod exit;
+mod logging;
+mod mirror;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use commands::{agent, demo, init, keygen, query, sync, watch};
+
+/// Finds which line or port an IP address is on, so that an emergency caller can be located.
+#[derive(Parser)]
+#[command(version, after_help = exit::HELP)]
+enum Command {
+    /// Run an agent and a follower against a small simulated network
+    Demo(demo::Args),
+    /// Write a starter configuration and fresh keys
+    Init(init::Args),
+    /// Print a new pre-shared key in hex
+    Keygen,
+    /// Run the collectors in a configuration file, and serve FLAP
+    Agent(agent::Args),
+    /// Ask an agent where one terminal is
+    Query(query::Args),
+    /// Print an agent's table, or its changes since a time
+    Sync(sync::Args),
+    /// Print an agent's table and then its changes, through any outage
+    Watch(watch::Args),
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let command = Command::parse();
+    logging::start(matches!(command, Command::Demo(_)));
+    exit::code(match command {
+        Command::Demo(args) => demo::run(args).await,
+        Command::Init(args) => init::run(&args),
+        Command::Keygen => keygen::run(),
+        Command::Agent(args) => agent::run(args).await,
+        Command::Query(args) => query::run(args).await,
+        Command::Sync(args) => sync::run(args).await,
+        Command::Watch(args) => watch::run(args).await,
+    })
+}

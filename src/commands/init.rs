@@ -1,0 +1,59 @@
+use std::fs::{self, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use flap_core::Key;
+
+pub(super) const PRIVATE: u32 = 0o600;
+const PUBLIC: u32 = 0o644;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where to write. A file that is there already is kept
+    #[arg(default_value = ".")]
+    folder: PathBuf,
+}
+
+pub(crate) fn run(Args { folder }: &Args) -> Result<()> {
+    fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    let mut told = String::new();
+    for (name, text, mode) in [
+        ("agent.toml", include_str!("../templates/agent.toml").to_owned(), PUBLIC),
+        ("lis-1.key", Key::generate()?.to_hex() + "\n", PRIVATE),
+        // Many a NAS takes no longer secret than this.
+        ("radius.secret", format!("{:.30}\n", Key::generate()?.to_hex()), PRIVATE),
+    ] {
+        let path = folder.join(name);
+        let verb = if create(&path, &text, mode)? { "wrote" } else { "kept " };
+        told += &format!("{verb} {}\n", path.display());
+    }
+    let path = |name| shell_word(&folder.join(name));
+    Ok(writeln!(
+        io::stdout(),
+        "{told}\nStart the agent, and in another terminal follow it:\n  \
+         flap agent --config {}\n  \
+         flap watch 127.0.0.1:7399 --identity lis-1 --key-file {}",
+        path("agent.toml"),
+        path("lis-1.key"),
+    )?)
+}
+
+/// Says whether it wrote the file, which it does only if there is none.
+pub(super) fn create(path: &Path, text: &str, mode: u32) -> Result<bool> {
+    let written = match OpenOptions::new().write(true).create_new(true).mode(mode).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
+        opened => opened.and_then(|mut file| file.write_all(text.as_bytes())),
+    };
+    written.map(|()| true).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A path as it must be typed in a shell.
+pub(super) fn shell_word(path: &Path) -> String {
+    let text = path.display().to_string();
+    if text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) {
+        return text;
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}

@@ -1,0 +1,24 @@
+//! One file for each subcommand.
+
+pub(crate) mod agent;
+pub(crate) mod demo;
+pub(crate) mod init;
+pub(crate) mod keygen;
+mod link;
+pub(crate) mod query;
+pub(crate) mod sync;
+pub(crate) mod watch;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+/// Catches SIGINT and SIGTERM from now on, and gives a future that completes on the first.
+fn termination() -> std::io::Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

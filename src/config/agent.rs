@@ -1,0 +1,92 @@
+//! An agent's file.
+
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use flap_core::server;
+use flap_runtime::Settings;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::flap::FlapSection;
+use super::radius::{self, Radius, RadiusSection};
+use super::source::Source;
+use super::values::{Listen, Period};
+
+/// Slots are numbered in 32 bits, and a binding may bring two notes.
+const MOST_BINDINGS: usize = 500_000_000;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct File {
+    state_dir: Option<PathBuf>,
+    retention: Option<Period>,
+    max_departures: Option<Spanned<NonZeroUsize>>,
+    max_bindings: Option<Spanned<NonZeroUsize>>,
+    flap: Spanned<FlapSection>,
+    admin: Option<AdminSection>,
+    #[serde(default)]
+    radius: Vec<Spanned<RadiusSection>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AdminSection {
+    listen: Option<Spanned<Listen>>,
+}
+
+/// An agent's file, checked, with its secrets read.
+pub(crate) struct AgentConfig {
+    pub(crate) state_dir: PathBuf,
+    pub(crate) table: Settings,
+    pub(crate) listen: SocketAddr,
+    pub(crate) server: server::Config,
+    pub(crate) admin: Option<SocketAddr>,
+    pub(crate) radius: Vec<Radius>,
+}
+
+impl AgentConfig {
+    pub(crate) fn load(path: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        let file: File = source.parse()?;
+        let mut table = Settings::default();
+        table.retention = file.retention.map_or(table.retention, |period| period.0);
+        for (given, limit) in [
+            (file.max_departures, &mut table.max_departures),
+            (file.max_bindings, &mut table.max_bindings),
+        ] {
+            match given {
+                Some(count) if count.get_ref().get() > MOST_BINDINGS => {
+                    return Err(
+                        source.error(count.span(), format_args!("the most is {MOST_BINDINGS}"))
+                    );
+                }
+                Some(count) => *limit = count.into_inner().get(),
+                None => {}
+            }
+        }
+        let (listen, server) = FlapSection::check(file.flap, &source)?;
+        Ok(Self {
+            state_dir: source.resolve(&file.state_dir.unwrap_or_else(|| "state".into())),
+            table,
+            listen,
+            server,
+            admin: file.admin.map(|admin| admin.check(&source)).transpose()?,
+            radius: radius::check(file.radius, &source)?,
+        })
+    }
+}
+
+impl AdminSection {
+    fn check(self, source: &Source) -> Result<SocketAddr> {
+        match self.listen {
+            None => Ok(([127, 0, 0, 1], 7398).into()),
+            Some(listen) if listen.get_ref().0.ip().is_loopback() => Ok(listen.into_inner().0),
+            Some(listen) => {
+                Err(source.error(listen.span(), "the admin endpoint must listen on loopback"))
+            }
+        }
+    }
+}

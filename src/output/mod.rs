@@ -1,0 +1,78 @@
+//! Prints reports: as a table for people, or one JSON object a line.
+
+mod json;
+mod table;
+
+use std::io::{self, BufWriter, Stdout, Write};
+
+use flap_core::{Binding, Element, Namespace, Report};
+
+pub(crate) use table::{describe_access, describe_terminal};
+
+#[derive(clap::Args)]
+pub(crate) struct Format {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) struct Printer {
+    out: BufWriter<Stdout>,
+    table: Option<table::Table>,
+}
+
+impl Printer {
+    pub(crate) fn new(format: &Format) -> Self {
+        Self {
+            out: BufWriter::new(io::stdout()),
+            table: (!format.json).then(table::Table::default),
+        }
+    }
+
+    pub(crate) fn print(&mut self, report: &Report) -> io::Result<()> {
+        match &mut self.table {
+            Some(table) => table.add(report, &mut self.out),
+            None => writeln!(self.out, "{}", json::object(report)),
+        }
+    }
+
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
+        if let Some(table) = &mut self.table {
+            table.write(&mut self.out)?;
+        }
+        self.out.flush()
+    }
+}
+
+fn event(binding: &Binding) -> &'static str {
+    if binding.is_attached() { "attached" } else { "departed" }
+}
+
+fn technology(binding: &Binding) -> &str {
+    binding.technology.standard_prefix().unwrap_or(binding.technology.uri())
+}
+
+/// Whether the element's name has the meaning that this project gives it.
+fn is_ours(element: &Element) -> bool {
+    element.namespace().standard_prefix().is_some()
+}
+
+/// The text of one of our fields, where that is not simply the element's text.
+fn special_text(element: &Element) -> Option<String> {
+    match element.name() {
+        _ if !is_ours(element) => None,
+        "switch" => element
+            .children()
+            .iter()
+            .find(|ip| ip.is(&Namespace::BASE, "ip"))
+            .map(|ip| ip.text().trim().into()),
+        "hwaddr" | "bssid" => match element.text().trim().parse::<flap_extensions::Mac>() {
+            Ok(mac) => Some(mac.to_string()),
+            Err(_) => {
+                let bytes = hex::decode(element.text().trim()).ok()?;
+                Some(bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(":"))
+            }
+        },
+        _ => None,
+    }
+}
