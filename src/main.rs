@@ -17,6 +17,10 @@ use clap::Parser;
 
 use commands::{agent, demo, init, keygen, query, sync, watch};
 
+// The accounting path makes many small allocations, and frees some of them on another thread.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Finds which line or port an IP address is on, so that an emergency caller can be located.
 #[derive(Parser)]
 #[command(version, after_help = exit::HELP)]
@@ -39,6 +43,8 @@ enum Command {
 
 #[tokio::main]
 async fn main() -> ExitCode {
+    // The allocator asks for huge pages. Clearing one stalls a commit, and most of it lies unused.
+    let _ = nix::sys::prctl::set_thp_disable(true);
     let command = Command::parse();
     logging::start(matches!(command, Command::Demo(_)));
     exit::code(match command {

@@ -1,7 +1,7 @@
 //! Accounting Starts a second, beside FreeRADIUS and a bare UDP echo, and memory for each binding.
 //!
 //! `cargo bench --bench accounting`. Each server is its own process on loopback, and gets the same
-//! packets with 192 in flight. State goes under `target/`, which must be on a real disk.
+//! packets from one NAS and then from four, each with 192 in flight. State goes under `target/`, which must be on a real disk.
 
 mod servers;
 
@@ -16,6 +16,8 @@ use flap_lab::{Accounting, send_load};
 use servers::{SECRET, Server};
 
 const IN_FLIGHT: usize = 192;
+/// The peers keep no table, so their rate does not depend on the count.
+const PEER_REQUESTS: usize = 200_000;
 const ROUNDS: usize = 3;
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
@@ -39,12 +41,21 @@ fn main() -> Result<()> {
     );
     println!("fdatasync of 4 KiB: {:.2?}", sync_time(scratch)?);
 
+    for nases in [1, 4] {
+        println!("\n{} requests in flight", nases * IN_FLIGHT);
+        compare(scratch, &packets, nases)?;
+    }
+    Ok(())
+}
+
+fn compare(scratch: &Path, packets: &[Vec<u8>], nases: usize) -> Result<()> {
     let mut rounds: [Vec<Figures>; 3] = Default::default();
+    let fewer = &packets[..packets.len().min(PEER_REQUESTS)];
     for _ in 0..ROUNDS {
-        rounds[0].push(measure(Server::flap(scratch)?, &packets, true)?);
-        rounds[1].push(measure(Server::echo(scratch)?, &packets, false)?);
+        rounds[0].push(measure(Server::flap(scratch)?, packets, nases, true)?);
+        rounds[1].push(measure(Server::echo(scratch)?, fewer, nases, false)?);
         if let Some(server) = Server::freeradius(scratch)? {
-            rounds[2].push(measure(server, &packets[..packets.len().min(200_000)], true)?);
+            rounds[2].push(measure(server, fewer, nases, true)?);
         }
     }
     let [flap, echo, freeradius] = rounds.map(|mut rounds| {
@@ -71,17 +82,36 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn measure(server: Server, packets: &[Vec<u8>], answers: bool) -> Result<Figures> {
+fn measure(server: Server, packets: &[Vec<u8>], nases: usize, answers: bool) -> Result<Figures> {
     let cpu_before = server.cpu_time()?;
-    let load = send_load(server.address, packets, SECRET.as_bytes(), IN_FLIGHT, TIME_LIMIT)?;
-    ensure!(load.elapsed < TIME_LIMIT, "the server took too long");
+    // Each share must start at identifier 0.
+    let shares = packets.chunks(packets.len().div_ceil(nases).next_multiple_of(256));
+    let loads = std::thread::scope(|scope| {
+        let send = |share| {
+            scope.spawn(move || {
+                send_load(server.address, share, SECRET.as_bytes(), IN_FLIGHT, TIME_LIMIT)
+            })
+        };
+        let senders: Vec<_> = shares.map(send).collect();
+        senders
+            .into_iter()
+            .map(|sender| sender.join().expect("a sender panicked"))
+            .collect::<Result<Vec<_>, _>>()
+    })?;
+    let elapsed = loads.iter().map(|load| load.elapsed).max().unwrap_or_default();
+    ensure!(elapsed < TIME_LIMIT, "the server took too long");
     ensure!(
-        !answers || load.answered.iter().all(|answered| *answered),
+        !answers || loads.iter().all(|load| !load.answered.contains(&false)),
         "a request was not answered"
+    );
+    let resent: usize = loads.iter().map(|load| load.resent).sum();
+    ensure!(
+        resent == 0,
+        "{resent} requests were dropped, which spoils the rate: raise net.core.rmem_max"
     );
     let count = packets.len() as f64;
     Ok(Figures {
-        rate: count / load.elapsed.as_secs_f64(),
+        rate: count / elapsed.as_secs_f64(),
         cpu_microseconds: (server.cpu_time()? - cpu_before).as_micros() as f64 / count,
         bytes_each: server.resident_bytes()? as f64 / count,
     })

@@ -50,7 +50,7 @@ impl Server {
              thread pool {{\n start_servers = 4\n max_servers = 4\n min_spare_servers = 1\n max_spare_servers = 4\n}}\n\
              client load {{\n ipaddr = 127.0.0.1\n secret = {SECRET}\n}}\n\
              modules {{\n detail {{\n  filename = {dir}/detail\n }}\n}}\n\
-             server default {{\n listen {{\n  type = acct\n  ipaddr = 127.0.0.1\n  port = {port}\n }}\n\
+             server default {{\n listen {{\n  type = acct\n  ipaddr = 127.0.0.1\n  port = {port}\n  recv_buff = 4194304\n }}\n\
              accounting {{\n  detail\n }}\n}}\n"
         );
         fs::write(folder.path().join("radiusd.conf"), config)?;
@@ -107,7 +107,7 @@ fn free_port() -> Result<SocketAddr> {
 /// Sends back each packet's header: the least that any server must do.
 pub(crate) fn run_echo() -> Result<()> {
     let (socket, mut packet) = (UdpSocket::bind(std::env::var("ECHO_ADDRESS")?)?, [0; 4096]);
-    socket2::SockRef::from(&socket).set_recv_buffer_size(1 << 20)?;
+    socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20)?;
     loop {
         let (_, sender) = socket.recv_from(&mut packet)?;
         socket.send_to(&packet[..20], sender)?;

@@ -1,8 +1,8 @@
 //! Turns a table of fields into a struct that reads and writes them.
 
-use flap_core::{Content, Element, Fault};
+use flap_core::{Content, Element, Fault, Namespace};
 
-use crate::value::Form;
+use crate::value::{Form, Scalar};
 
 /// A terminal or an access of some technology.
 pub trait Fields: Sized {
@@ -11,6 +11,14 @@ pub trait Fields: Sized {
 
     /// Writes the fields that are known, then what was kept.
     fn to_content(&self) -> Content;
+
+    /// A shortcut for a caller that does not need XML: gives each field's name and value in order.
+    ///
+    /// `false` means that something is not a [`Scalar`], and [`Fields::to_content`] must be used.
+    fn visit_scalars(&self, visit: impl FnMut(&Namespace, &'static str, Scalar<'_>)) -> bool {
+        let _ = visit;
+        false
+    }
 }
 
 /// A field has a bad value, or a binding is not what was asked for.
@@ -87,6 +95,20 @@ macro_rules! fields {
                 content.elements.extend_from_slice(&self.other.elements);
                 content.attributes.clone_from(&self.other.attributes);
                 content
+            }
+
+            fn visit_scalars(
+                &self,
+                mut visit: impl FnMut(&flap_core::Namespace, &'static str, $crate::Scalar<'_>),
+            ) -> bool {
+                $(if let Some(value) = &self.$field {
+                    static NAMESPACE: flap_core::Namespace = flap_core::Namespace::$namespace;
+                    match <fields!(@form $($form)?) as $crate::value::Form<$type>>::scalar(value) {
+                        Some(scalar) => visit(&NAMESPACE, $element, scalar),
+                        None => return false,
+                    }
+                })*
+                self.other.is_empty()
             }
         }
     };

@@ -41,26 +41,30 @@ impl Key {
 
     /// The key of a binding: for `enet` its MAC; otherwise its address, else tunnel, else MAC.
     pub fn of(binding: &Binding) -> Result<Self, FieldError> {
-        Self::with_selector(binding, &Selector::read(&binding.terminal, Some(&binding.technology))?)
-    }
-
-    /// Like [`Key::of`], for a caller that has read the binding's selector already.
-    pub fn with_selector(binding: &Binding, terminal: &Selector) -> Result<Self, FieldError> {
         let technology = &binding.technology;
-        let id = match (terminal.address, terminal.ports, terminal.l2tp, terminal.hwaddr) {
+        let selector = Selector::read(&binding.terminal, Some(technology))?;
+        match (selector.key(technology), binding.terminal.elements.first()) {
+            (Some(key), _) => Ok(key),
+            (None, Some(first)) if technology.standard_prefix().is_none() => {
+                let id = Id::Other(format!("{}={}", first.name(), first.text()));
+                Ok(Self::new(technology.clone(), selector.realm, id))
+            }
+            _ => Err(FieldError::new("the terminal has no address, tunnel or MAC")),
+        }
+    }
+}
+
+impl Selector {
+    /// The key that a terminal with these fields has in a technology, by the rule of [`Key::of`].
+    pub fn key(&self, technology: &Namespace) -> Option<Key> {
+        let id = match (self.address, self.ports, self.l2tp, self.hwaddr) {
             (.., Some(mac)) if *technology == Namespace::ENET => Id::Mac(mac),
             (Some(address), Some(ports), ..) => Id::Ports(address, ports),
             (Some(address), None, ..) => Id::Address(address),
             (None, _, Some(tunnel), _) => Id::L2tp(tunnel),
-            (None, _, None, Some(mac)) => Id::Mac(mac),
-            (None, _, None, None) => match binding.terminal.elements.first() {
-                Some(first) if technology.standard_prefix().is_none() => {
-                    Id::Other(format!("{}={}", first.name(), first.text()))
-                }
-                _ => return Err(FieldError::new("the terminal has no address, tunnel or MAC")),
-            },
+            (None, _, None, mac) => Id::Mac(mac?),
         };
-        Ok(Self::new(technology.clone(), terminal.realm.clone(), id))
+        Some(Key::new(technology.clone(), self.realm.clone(), id))
     }
 }
 

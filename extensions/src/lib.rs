@@ -39,7 +39,7 @@ pub use key::{Id, Key};
 pub use mac::{Mac, NotAMac};
 pub use selector::Selector;
 pub use typed::{Technology, Typed};
-pub use value::{L2tp, PortRange};
+pub use value::{L2tp, PortRange, Scalar};
 
 use flap_core::Namespace;
 

@@ -5,7 +5,7 @@ use ipnet::IpNet;
 
 use crate::fields::read_once;
 use crate::value::{Form, Plain};
-use crate::{FieldError, L2tp, Mac, PortRange};
+use crate::{FieldError, Fields, L2tp, Mac, PortRange, Scalar, Technology};
 
 /// What a terminal can be looked up by, read the same way from every technology.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -61,6 +61,22 @@ impl Selector {
         this.address =
             ip.map(|ip| ip.to_canonical().into()).or(prefix.map(|prefix| prefix.trunc()));
         Ok(this)
+    }
+
+    /// Like [`Selector::read`], for a typed terminal.
+    pub fn of<T: Technology>(terminal: &T::Terminal) -> Result<Self, FieldError> {
+        let mut this = Self::default();
+        let all_scalar = terminal.visit_scalars(|_, name, value| match (name, value) {
+            ("ip", Scalar::Ip(ip)) => this.address = Some(ip.to_canonical().into()),
+            ("prefix", Scalar::Prefix(prefix)) => {
+                this.address = this.address.or(Some(prefix.trunc()))
+            }
+            ("hwaddr", Scalar::Mac(mac)) => this.hwaddr = Some(mac),
+            ("hwaddr", Scalar::Bytes(bytes)) => this.hwaddr = bytes.try_into().ok().map(Mac),
+            ("realm", Scalar::Text(realm)) => this.realm = Some(realm.to_owned()),
+            _ => {}
+        });
+        if all_scalar { Ok(this) } else { Self::read(&terminal.to_content(), Some(&T::NAMESPACE)) }
     }
 
     /// A query of every technology for this terminal.

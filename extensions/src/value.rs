@@ -49,12 +49,47 @@ impl Display for L2tp {
     }
 }
 
+/// The value of a field that is only text in XML. `Display` gives that text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scalar<'a> {
+    /// Text.
+    Text(&'a str),
+    /// Bytes, written in hex.
+    Bytes(&'a [u8]),
+    /// A number.
+    Number(u64),
+    /// An IP address.
+    Ip(IpAddr),
+    /// A prefix.
+    Prefix(IpNet),
+    /// A MAC address.
+    Mac(Mac),
+}
+
+impl Display for Scalar<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(f),
+            Self::Bytes(bytes) => hex::encode(bytes).fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Ip(ip) => ip.fmt(f),
+            Self::Prefix(prefix) => prefix.fmt(f),
+            Self::Mac(mac) => mac.fmt(f),
+        }
+    }
+}
+
 /// One way to write a `T` in an element.
 pub(crate) trait Form<T> {
     /// Completes "it is not ...".
     const EXPECTED: &'static str;
     fn read(element: &Element) -> Option<T>;
     fn write(value: &T, element: Element) -> Element;
+
+    fn scalar(_: &T) -> Option<Scalar<'_>> {
+        None
+    }
 }
 
 /// The form that a type has unless a field says otherwise.
@@ -90,7 +125,7 @@ where
 }
 
 macro_rules! parsed_and_shown {
-    ($($type:ty: $expected:literal),*) => {$(
+    ($($type:ty as $scalar:ident: $expected:literal),*) => {$(
         impl Form<$type> for Plain {
             const EXPECTED: &'static str = $expected;
 
@@ -101,17 +136,21 @@ macro_rules! parsed_and_shown {
             fn write(value: &$type, element: Element) -> Element {
                 show(value, element)
             }
+
+            fn scalar(value: &$type) -> Option<Scalar<'_>> {
+                Some(Scalar::$scalar((*value).into()))
+            }
         }
     )*};
 }
 
 parsed_and_shown! {
-    u16: "a number up to 65535",
-    u32: "a number up to 4294967295",
-    u64: "a whole number",
-    IpAddr: "an IP address",
-    IpNet: "a prefix, such as 2001:db8::/56",
-    Mac: "a MAC address"
+    u16 as Number: "a number up to 65535",
+    u32 as Number: "a number up to 4294967295",
+    u64 as Number: "a whole number",
+    IpAddr as Ip: "an IP address",
+    IpNet as Prefix: "a prefix, such as 2001:db8::/56",
+    Mac as Mac: "a MAC address"
 }
 
 impl Form<String> for Plain {
@@ -123,6 +162,10 @@ impl Form<String> for Plain {
 
     fn write(value: &String, element: Element) -> Element {
         element.with_text(value)
+    }
+
+    fn scalar(value: &String) -> Option<Scalar<'_>> {
+        Some(Scalar::Text(value))
     }
 }
 
@@ -141,6 +184,10 @@ impl Form<Vec<u8>> for Plain {
             return element.with_text(str::from_utf8(digits).unwrap_or_default());
         }
         element.with_text(hex::encode(value))
+    }
+
+    fn scalar(value: &Vec<u8>) -> Option<Scalar<'_>> {
+        Some(Scalar::Bytes(value))
     }
 }
 

@@ -6,11 +6,12 @@ use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::sys::socket::{MsgFlags, MultiHeaders, recvmmsg, sendmmsg};
+use nix::sys::socket::{ControlMessage, MsgFlags, MultiHeaders, recvmmsg, sendmsg};
 
 use crate::nas::{answers, connect};
 
 const BATCH: usize = 64;
+const RUN: usize = 32;
 const RESPONSE: usize = 20;
 
 /// What a run of [`send_load`] achieved.
@@ -40,7 +41,6 @@ pub fn send_load(
         socket,
         packets,
         secret,
-        outgoing: MultiHeaders::preallocate(BATCH, None),
         incoming: MultiHeaders::preallocate(BATCH, None),
         waiting: [None; 256],
         responses: vec![None; packets.len()],
@@ -67,7 +67,6 @@ struct Run<'a> {
     socket: UdpSocket,
     packets: &'a [Vec<u8>],
     secret: &'a [u8],
-    outgoing: MultiHeaders<()>,
     incoming: MultiHeaders<()>,
     /// The packet in flight under each identifier.
     waiting: [Option<usize>; 256],
@@ -104,18 +103,13 @@ impl Run<'_> {
         Ok(true)
     }
 
+    /// Packets of one length go to the kernel in one piece, and reach the server as datagrams.
     fn send(&mut self, numbers: &[usize]) -> nix::Result<()> {
-        for numbers in numbers.chunks(BATCH) {
-            let slices: Vec<_> =
-                numbers.iter().map(|n| [IoSlice::new(&self.packets[*n])]).collect();
-            sendmmsg(
-                self.socket.as_raw_fd(),
-                &mut self.outgoing,
-                &slices,
-                [None; BATCH],
-                [],
-                MsgFlags::empty(),
-            )?;
+        let slices: Vec<_> = numbers.iter().map(|n| IoSlice::new(&self.packets[*n])).collect();
+        for run in slices.chunk_by(|a, b| a.len() == b.len()).flat_map(|run| run.chunks(RUN)) {
+            let size = run[0].len() as u16;
+            let control = [ControlMessage::UdpGsoSegments(&size)];
+            sendmsg::<()>(self.socket.as_raw_fd(), run, &control, MsgFlags::empty(), None)?;
         }
         Ok(())
     }

@@ -36,22 +36,22 @@ impl Accounting {
         Self::status(3).bytes(44, session_id)
     }
 
-    /// A typical PPPoE Start, different for each number.
+    /// A typical PPPoE Start, different for each number but always of one length.
     pub fn subscriber(number: u32) -> Self {
         let [_, a, b, c] = number.to_be_bytes();
         let (card, port, vlan) = (number % 8, number / 8 % 48, number / 384);
         Self::start(&format!("{number:012X}"))
-            .bytes(1, format!("user{number}@isp.example"))
+            .bytes(1, format!("user{number:08}@isp.example"))
             .bytes(4, [192, 0, 2, 1])
             .nas("bras1")
             .integer(5, number)
-            .port(&format!("ge-1/0/{card}.{vlan}:{vlan}-{port}"))
+            .port(&format!("ge-1/0/{card}.{vlan:05}:{port:04}"))
             .integer(61, 15)
             .integer(7, 1)
             .bytes(31, format!("02-00-00-{a:02X}-{b:02X}-{c:02X}"))
             .bytes(8, [10, a, b, c])
-            .circuit(&format!("dslam{vlan} eth 1/1/{card:02}/{port:02}"))
-            .vendor(3561, &[(2, format!("line-{number:07}").as_bytes())])
+            .circuit(&format!("dslam{vlan:05} eth 1/1/{card:02}/{port:02}"))
+            .vendor(3561, &[(2, format!("line-{number:08}").as_bytes())])
     }
 
     /// Adds any attribute.

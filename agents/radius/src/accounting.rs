@@ -54,25 +54,27 @@ impl Accounting {
                     .map(|authentic| (place, authentic)),
             );
         }
-        let ((), receipt) = sink.transact(|tx| {
-            batch.retain(|(_, authentic)| {
-                let Some(accepted) = &authentic.accepted else { return true };
-                let refusal = decide::apply(accepted, tx, sink).err();
-                let sender = accepted.sender;
-                refusal
-                    .inspect(|cause| {
-                        sink.problem(
-                            "not_recorded",
-                            format_args!("a request from {sender} is not answered: {cause}"),
-                        )
-                    })
-                    .is_none()
-            });
+        let (recorded, receipt) = sink.transact(|tx| {
+            let mut previous = None;
+            let mut recorded = Vec::with_capacity(batch.len());
+            for entry @ (_, Authentic { accepted, .. }) in &batch {
+                let outcome = accepted.as_ref().map(|accepted| {
+                    (accepted.sender, decide::apply(accepted, &mut previous, tx, sink))
+                });
+                match outcome {
+                    Some((sender, Err(cause))) => sink.problem(
+                        "not_recorded",
+                        format_args!("a request from {sender} is not answered: {cause}"),
+                    ),
+                    _ => recorded.push(entry),
+                }
+            }
+            recorded
         });
-        sink.count("accepted", batch.len() as u64);
+        sink.count("accepted", recorded.len() as u64);
         let (mut bytes, mut places) =
             (Vec::with_capacity(batch.len() * 20), Vec::with_capacity(batch.len()));
-        for (place, Authentic { packet, client, .. }) in &batch {
+        for (place, Authentic { packet, client, .. }) in recorded {
             let start = bytes.len();
             packet.write_response(&client.secret.0, &mut bytes);
             places.push((*place, start..bytes.len()));

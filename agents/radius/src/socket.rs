@@ -8,13 +8,16 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::libc::{in_addr, in_pktinfo, in6_pktinfo};
 use nix::sys::socket::{
-    ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg,
-    sendmmsg, setsockopt, sockopt,
+    ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockaddrStorage, getsockopt,
+    recvmmsg, sendmmsg, sendmsg, setsockopt, sockopt,
 };
 use socket2::{Domain, Socket, Type};
 
-const BATCH: usize = 64;
+/// Small enough that the table's lock is soon free for a commit that is waiting.
+const BATCH: usize = 32;
 const MAX_DATAGRAM: usize = 4096;
+/// Fits any path, and a whole batch of them fits one send.
+const MAX_SEGMENT: usize = 512;
 /// Room for the burst after a BRAS reboots. Without privilege, `net.core.rmem_max` caps it.
 const RECEIVE_BUFFER: usize = 8 << 20;
 /// How often a quiet receiver looks whether it should stop.
@@ -28,8 +31,18 @@ enum Local {
     V6(in6_pktinfo),
 }
 
+impl Local {
+    fn control(&self) -> Option<ControlMessage<'_>> {
+        match self {
+            Self::Bound => None,
+            Self::V4(info) => Some(ControlMessage::Ipv4PacketInfo(info)),
+            Self::V6(info) => Some(ControlMessage::Ipv6PacketInfo(info)),
+        }
+    }
+}
+
 /// The way back to a datagram's sender.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Route {
     pub(crate) peer: SocketAddr,
     local: Local,
@@ -127,15 +140,57 @@ impl<'a> Receiver<'a> {
 pub(crate) struct Sender<'a> {
     socket: &'a UdpSocket,
     headers: MultiHeaders<SockaddrStorage>,
+    /// Not every kernel and interface can split one send into datagrams.
+    can_segment: bool,
 }
 
 impl<'a> Sender<'a> {
     pub(crate) fn new(socket: &'a UdpSocket) -> io::Result<Self> {
-        Ok(Self { socket, headers: MultiHeaders::preallocate(BATCH, control_space(socket)?) })
+        let headers = MultiHeaders::preallocate(BATCH, control_space(socket)?);
+        Ok(Self {
+            socket,
+            headers,
+            can_segment: getsockopt(socket, sockopt::UdpGsoSegment).is_ok(),
+        })
+    }
+
+    /// A busy NAS gets runs of answers of one size. The kernel takes such a run in one piece, and
+    /// cuts it into datagrams late, at a fraction of the cost.
+    pub(crate) fn send(
+        &mut self,
+        datagrams: &[(Route, &[u8])],
+        failed: impl FnMut(SocketAddr, Errno),
+    ) {
+        let mut singles = Vec::new();
+        for run in datagrams.chunk_by(|a, b| a.0 == b.0 && a.1.len() == b.1.len()) {
+            if !self.send_run(run) {
+                singles.extend_from_slice(run);
+            }
+        }
+        self.send_each(&singles, failed);
+    }
+
+    fn send_run(&mut self, run: &[(Route, &[u8])]) -> bool {
+        let [(route, first), _, ..] = run else { return false };
+        if !self.can_segment || first.len() > MAX_SEGMENT {
+            return false;
+        }
+        let (size, peer) = (first.len() as u16, SockaddrStorage::from(route.peer));
+        let control: Vec<_> = route
+            .local
+            .control()
+            .into_iter()
+            .chain([ControlMessage::UdpGsoSegments(&size)])
+            .collect();
+        let slices: Vec<_> = run.iter().map(|(_, bytes)| IoSlice::new(bytes)).collect();
+        let sent =
+            sendmsg(self.socket.as_raw_fd(), &slices, &control, MsgFlags::empty(), Some(&peer));
+        self.can_segment = sent != Err(Errno::EIO);
+        sent.is_ok()
     }
 
     /// One datagram that cannot be sent is given to `failed`, and does not hold the others back.
-    pub(crate) fn send(
+    fn send_each(
         &mut self,
         datagrams: &[(Route, &[u8])],
         mut failed: impl FnMut(SocketAddr, Errno),
@@ -159,11 +214,7 @@ impl<'a> Sender<'a> {
     fn send_some(&mut self, datagrams: &[(Route, &[u8])], local: Local) -> nix::Result<usize> {
         let slices: Vec<_> = datagrams.iter().map(|(_, bytes)| [IoSlice::new(bytes)]).collect();
         let peers: Vec<_> = datagrams.iter().map(|(route, _)| Some(route.peer.into())).collect();
-        let control = match &local {
-            Local::Bound => None,
-            Local::V4(info) => Some(ControlMessage::Ipv4PacketInfo(info)),
-            Local::V6(info) => Some(ControlMessage::Ipv6PacketInfo(info)),
-        };
+        let control = local.control();
         let fd = self.socket.as_raw_fd();
         Ok(sendmmsg(fd, &mut self.headers, &slices, peers, control.as_slice(), MsgFlags::empty())?
             .count())

@@ -78,24 +78,27 @@ impl Drop for StopOnDrop {
 fn commit_until(table: &Table, stop: &AtomicBool) -> io::Result<()> {
     let mut failing = false;
     loop {
-        let is_last = stop.load(Ordering::Relaxed);
-        let outcome = table.commit();
-        if is_last {
+        if stop.load(Ordering::Relaxed) {
+            let outcome = table.commit();
             table.0.stored.set_stopped(true);
             return outcome.map_err(io::Error::other);
         }
+        let outcome = table.commit_step();
         match (&outcome, failing) {
             (Err(error), false) => tracing::error!("{error}; changes wait until it can be written"),
-            (Ok(()), true) => tracing::info!("the store can be written again"),
+            (Ok(_), true) => tracing::info!("the store can be written again"),
             _ => {}
         }
         failing = outcome.is_err();
-        if failing {
-            std::thread::sleep(STORE_RETRY);
-        }
-        let mut staging = table.0.staging.lock();
-        if staging.open.is_empty() && !stop.load(Ordering::Relaxed) {
-            table.0.staged.wait_for(&mut staging, IDLE_TICK);
+        match outcome {
+            Err(_) => std::thread::sleep(STORE_RETRY),
+            Ok(true) => {}
+            Ok(false) => {
+                let mut staging = table.0.staging.lock();
+                if staging.open.is_empty() && !stop.load(Ordering::Relaxed) {
+                    table.0.staged.wait_for(&mut staging, IDLE_TICK);
+                }
+            }
         }
     }
 }

@@ -1,35 +1,41 @@
 //! Changes on their way to the disk. The table does not hold them until they are there.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use hashbrown::HashTable;
 
-use crate::record::Record;
+use crate::record::{self, Kind, Record};
 
-pub(crate) enum Change {
-    Put(Record),
-    Remove(Box<[u8]>),
+/// Room for a busy commit, so that filling one seldom has to grow it.
+const USUAL_CHANGES: usize = 256;
+const USUAL_RECORD: usize = 128;
+
+/// A key's new record, or its removal.
+#[derive(Clone, Copy)]
+pub(crate) struct Change<'a> {
+    pub(crate) hash: u64,
+    pub(crate) key: &'a [u8],
+    pub(crate) record: Option<Record<'a>>,
 }
 
-impl Change {
-    pub(crate) fn key(&self) -> &[u8] {
-        match self {
-            Self::Put(record) => record.key(),
-            Self::Remove(key) => key,
-        }
-    }
-
-    pub(crate) fn record(&self) -> Option<&Record> {
-        match self {
-            Self::Put(record) => Some(record),
-            Self::Remove(_) => None,
-        }
-    }
+struct Entry {
+    hash: u64,
+    /// A record, or the bare key of a removal.
+    bytes: Range<usize>,
+    removes: bool,
 }
 
 /// At most one change for each key: a later one replaces an earlier one.
+///
+/// The records lie in one buffer. Allocating each on a collector's thread, to be freed on the
+/// committer's, costs more than all the copying.
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// Each change, with its key's hash.
-    pub(crate) changes: Vec<(u64, Change)>,
+    entries: Vec<Entry>,
+    bytes: Vec<u8>,
+    /// Octets of changes that have been replaced.
+    waste: usize,
     index: HashTable<usize>,
     /// What this batch adds to the counts that are limited.
     pub(crate) new_bindings: isize,
@@ -37,24 +43,66 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
-    pub(crate) fn get(&self, hash: u64, key: &[u8]) -> Option<&Change> {
-        let at = self.index.find(hash, |at| self.changes[*at].1.key() == key)?;
-        Some(&self.changes[*at].1)
+    pub(crate) fn with_room() -> Self {
+        Self {
+            entries: Vec::with_capacity(USUAL_CHANGES),
+            bytes: Vec::with_capacity(USUAL_CHANGES * USUAL_RECORD),
+            index: HashTable::with_capacity(USUAL_CHANGES),
+            ..Self::default()
+        }
     }
 
-    pub(crate) fn stage(&mut self, hash: u64, change: Change) {
-        let changes = &mut self.changes;
-        match self.index.find(hash, |at| changes[*at].1.key() == change.key()) {
-            Some(at) => changes[*at].1 = change,
-            None => {
-                self.index.insert_unique(hash, changes.len(), |at| changes[*at].0);
-                changes.push((hash, change));
+    pub(crate) fn changes(&self) -> impl Iterator<Item = Change<'_>> {
+        self.entries.iter().map(|entry| self.change(entry))
+    }
+
+    pub(crate) fn get(&self, hash: u64, key: &[u8]) -> Option<Change<'_>> {
+        Some(self.change(&self.entries[self.find(hash, key)?]))
+    }
+
+    /// `record` is the kind, the second and the body; `None` removes the key.
+    pub(crate) fn stage(&mut self, hash: u64, key: &[u8], record: Option<(Kind, u32, &[u8])>) {
+        let (earlier, start) = (self.find(hash, key), self.bytes.len());
+        match record {
+            Some((kind, second, body)) => record::write(kind, second, key, body, &mut self.bytes),
+            None => self.bytes.extend_from_slice(key),
+        }
+        let entry = Entry { hash, bytes: start..self.bytes.len(), removes: record.is_none() };
+        let Some(at) = earlier else {
+            self.index.insert_unique(hash, self.entries.len(), |at| self.entries[*at].hash);
+            return self.entries.push(entry);
+        };
+        self.waste += std::mem::replace(&mut self.entries[at], entry).bytes.len();
+        // A batch stays open for as long as the disk fails.
+        if self.waste > self.bytes.len() / 2 + USUAL_CHANGES * USUAL_RECORD {
+            let old = std::mem::take(&mut self.bytes);
+            for entry in &mut self.entries {
+                let start = self.bytes.len();
+                self.bytes.extend_from_slice(&old[entry.bytes.clone()]);
+                entry.bytes = start..self.bytes.len();
             }
+            self.waste = 0;
+        }
+    }
+
+    pub(crate) fn set_seen(&mut self, mut next: impl FnMut() -> i64) {
+        for entry in self.entries.iter().filter(|entry| !entry.removes) {
+            record::set_seen(&mut self.bytes[entry.bytes.clone()], next());
         }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.changes.is_empty()
+        self.entries.is_empty()
+    }
+
+    fn find(&self, hash: u64, key: &[u8]) -> Option<usize> {
+        self.index.find(hash, |at| self.change(&self.entries[*at]).key == key).copied()
+    }
+
+    fn change(&self, entry: &Entry) -> Change<'_> {
+        let bytes = &self.bytes[entry.bytes.clone()];
+        let record = (!entry.removes).then(|| Record::written(bytes));
+        Change { hash: entry.hash, key: record.map_or(bytes, Record::key), record }
     }
 }
 
@@ -62,7 +110,7 @@ impl Batch {
 #[derive(Default)]
 pub(crate) struct Staging {
     pub(crate) open: Batch,
-    pub(crate) sealed: Option<std::sync::Arc<Batch>>,
+    pub(crate) sealed: Option<Arc<Batch>>,
     /// How many batches have been sealed.
     pub(crate) sealed_count: u64,
     /// Spare space for packing a key and a body.

@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use tokio::sync::Notify;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -33,7 +33,11 @@ impl Sink {
             shared.staged.notify_one();
         }
         // It covers earlier transactions too: a retransmission changes nothing, yet must wait.
-        (result, Receipt { batch: staging.last_batch(), progress: Arc::clone(&shared.stored) })
+        let receipt = Receipt { batch: staging.last_batch(), progress: Arc::clone(&shared.stored) };
+        drop(slots);
+        // A busy collector would otherwise take the lock back before the committer has woken.
+        MutexGuard::unlock_fair(staging);
+        (result, receipt)
     }
 
     /// The table, for lookups. Do not use it inside [`Sink::transact`].

@@ -1,10 +1,10 @@
-use flap_core::{Access, Binding};
-use flap_extensions::{FieldError, Key, Mac, Selector};
+use flap_core::{Access, Binding, Content};
+use flap_extensions::{FieldError, Key, Mac, Selector, Technology};
 use jiff::Timestamp;
 
 use crate::Settings;
-use crate::batch::{Change, Staging};
-use crate::record::{self, Kind, NEVER, Record, key, second_after, second_of};
+use crate::batch::{Batch, Staging};
+use crate::record::{self, Kind, NEVER, Record, content, key, second_after, second_of};
 use crate::table::Slots;
 
 /// Changes to bindings, and to the collector's own notes, that reach the disk together.
@@ -87,18 +87,42 @@ impl<'a> Transaction<'a> {
     /// Times are kept to the millisecond. Recording the same again changes nothing.
     pub fn attach(&mut self, binding: &Binding, annotation: &[u8]) -> Result<(), Refusal> {
         if !binding.is_attached() {
-            return Err(FieldError::new("an attachment needs at least one access field").into());
+            return Err(no_access());
         }
         let selector = Selector::read(&binding.terminal, Some(&binding.technology))?;
-        let hash = self.aim_at(&Key::with_selector(binding, &selector)?);
-        let overruled = self.target(hash).filter(|old| old.kind() == Kind::Overruled);
-        let time = binding.access.time.as_millisecond();
-        if overruled.and_then(Record::summary).is_some_and(|old| time <= old.time.as_millisecond())
-        {
-            return Err(Refusal::Overruled);
-        }
+        let key = match selector.key(&binding.technology) {
+            Some(key) => key,
+            None => Key::of(binding)?,
+        };
         self.pack(binding, selector.hwaddr, annotation);
-        self.put(hash, Kind::Attached, binding.access.expires.map_or(NEVER, second_after))
+        self.put_attached(&key, binding.access.time, binding.access.expires)
+    }
+
+    /// Like [`Transaction::attach`], and several times faster, for typed values.
+    pub fn attach_typed<T: Technology>(
+        &mut self,
+        terminal: &T::Terminal,
+        access: &T::Access,
+        time: Timestamp,
+        expires: Option<Timestamp>,
+        annotation: &[u8],
+    ) -> Result<(), Refusal> {
+        let technology = T::NAMESPACE;
+        let selector = Selector::of::<T>(terminal)?;
+        let key = selector
+            .key(&technology)
+            .ok_or_else(|| FieldError::new("the terminal has no address, tunnel or MAC"))?;
+        let body = &mut self.staging.body;
+        body.clear();
+        record::pack_summary(time, expires, selector.hwaddr, annotation, body);
+        content::pack_fields(terminal, &technology, body);
+        let access_start = body.len();
+        content::pack_fields(access, &technology, body);
+        if content::has_no_elements(&body[access_start..]) {
+            return Err(no_access());
+        }
+        content::pack(&Content::default(), &technology, body);
+        self.put_attached(&key, time, expires)
     }
 
     /// Ends the attachment with this key, if there is one.
@@ -141,9 +165,8 @@ impl<'a> Transaction<'a> {
     /// The ids of a group's notes, without those about what has ended.
     pub fn notes_in(&mut self, group: u64) -> Vec<Vec<u8>> {
         let scoped = group ^ self.scope;
-        let staged = self.staging.batches().flat_map(|batch| &batch.changes);
-        let records =
-            staged.filter_map(|(_, change)| change.record()).chain(self.slots.notes_in(scoped));
+        let staged = self.staging.batches().flat_map(Batch::changes);
+        let records = staged.filter_map(|change| change.record).chain(self.slots.notes_in(scoped));
         let keys = records.filter_map(|record| key::unpack_note(record.key()));
         let mut ids: Vec<_> =
             keys.filter(|(its, _)| *its == scoped).map(|(_, id)| id.to_vec()).collect();
@@ -164,10 +187,10 @@ impl<'a> Transaction<'a> {
     }
 
     /// Expires or forgets a stored record, unless it has just been changed.
-    pub(crate) fn lapse(&mut self, record: &Record) {
+    pub(crate) fn lapse(&mut self, record: Record<'_>) {
         record.key().clone_into(&mut self.staging.key);
         let hash = self.slots.hash(record.key());
-        if self.staging.open.get(hash, record.key()).is_some() {
+        if self.staging.batches().any(|batch| batch.get(hash, record.key()).is_some()) {
             return;
         }
         match (record.kind(), key::unpack(record.key()), record.summary()) {
@@ -209,13 +232,34 @@ impl<'a> Transaction<'a> {
 
     fn pack(&mut self, binding: &Binding, mac: Option<Mac>, annotation: &[u8]) {
         self.staging.body.clear();
-        record::pack_binding(binding, mac, annotation, &mut self.staging.body);
+        let (access, body) = (&binding.access, &mut self.staging.body);
+        record::pack_summary(access.time, access.expires, mac, annotation, body);
+        for part in [&binding.terminal, &access.content, &binding.extensions] {
+            content::pack(part, &binding.technology, body);
+        }
     }
 
-    fn target(&self, hash: u64) -> Option<&Record> {
+    fn put_attached(
+        &mut self,
+        key: &Key,
+        time: Timestamp,
+        expires: Option<Timestamp>,
+    ) -> Result<(), Refusal> {
+        let hash = self.aim_at(key);
+        let overruled = self.target(hash).filter(|old| old.kind() == Kind::Overruled);
+        if overruled
+            .and_then(Record::summary)
+            .is_some_and(|old| time.as_millisecond() <= old.time.as_millisecond())
+        {
+            return Err(Refusal::Overruled);
+        }
+        self.put(hash, Kind::Attached, expires.map_or(NEVER, second_after))
+    }
+
+    fn target(&self, hash: u64) -> Option<Record<'_>> {
         let key = &self.staging.key;
         match self.staging.batches().find_map(|batch| batch.get(hash, key)) {
-            Some(change) => change.record(),
+            Some(change) => change.record,
             None => self.slots.find(hash, key).map(|(_, record)| record),
         }
     }
@@ -228,38 +272,46 @@ impl<'a> Transaction<'a> {
         }
         let body = &self.staging.body;
         if old.is_none_or(|old| (old.kind(), old.second(), old.body()) != (kind, second, body)) {
-            let record = Record::new(kind, second, &self.staging.key, body);
-            self.stage(hash, old_kind, Change::Put(record));
+            self.stage(hash, old_kind, Some((kind, second)));
         }
         Ok(())
     }
 
     fn put_ended(&mut self, hash: u64, kind: Kind) {
-        let record =
-            Record::new(kind, second_after(self.now), &self.staging.key, &self.staging.body);
-        self.stage(hash, self.target(hash).map(Record::kind), Change::Put(record));
+        self.stage(hash, self.target(hash).map(Record::kind), Some((kind, second_after(self.now))));
     }
 
     fn remove(&mut self, hash: u64) {
         if let Some(old) = self.target(hash).map(Record::kind) {
-            self.stage(hash, Some(old), Change::Remove(self.staging.key.as_slice().into()));
+            self.stage(hash, Some(old), None);
         }
     }
 
-    fn stage(&mut self, hash: u64, old: Option<Kind>, change: Change) {
-        let new = change.record().map(Record::kind);
+    fn stage(&mut self, hash: u64, old: Option<Kind>, record: Option<(Kind, u32)>) {
+        let new = record.map(|(kind, _)| kind);
         let growth = |kind| isize::from(new == Some(kind)) - isize::from(old == Some(kind));
         self.staging.open.new_bindings += growth(Kind::Attached);
         self.staging.open.new_notes += growth(Kind::Note);
-        self.staging.open.stage(hash, change);
+        let Staging { open, key, body, .. } = &mut *self.staging;
+        open.stage(hash, key, record.map(|(kind, second)| (kind, second, body.as_slice())));
     }
 
     fn has_room_for(&self, kind: Kind) -> bool {
         let (batches, limit) = (self.staging.batches(), self.settings.max_bindings);
         let (stored, staged, limit) = match kind {
-            Kind::Attached => (self.slots.attached, batches.map(|b| b.new_bindings).sum(), limit),
-            _ => (self.slots.notes, batches.map(|b| b.new_notes).sum(), limit.saturating_mul(2)),
+            Kind::Attached => {
+                (self.slots.indexes.attached, batches.map(|b| b.new_bindings).sum(), limit)
+            }
+            _ => (
+                self.slots.indexes.notes,
+                batches.map(|b| b.new_notes).sum(),
+                limit.saturating_mul(2),
+            ),
         };
         stored.saturating_add_signed(staged) < limit
     }
+}
+
+fn no_access() -> Refusal {
+    FieldError::new("an attachment needs at least one access field").into()
 }

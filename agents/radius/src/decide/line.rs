@@ -1,10 +1,12 @@
 //! What is known of a subscriber and where it is, apart from the addresses that it holds.
 
+use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use flap_core::{Binding, Codec, Message, NsPrefix};
 use flap_extensions::radius::{Access, Radius, Terminal};
 use flap_extensions::{Id, L2tp, Typed};
+use flap_runtime::{Refusal, Transaction};
 use jiff::Timestamp;
 
 use super::nas::Nas;
@@ -73,8 +75,17 @@ impl Line {
         Some(Self { terminal, access })
     }
 
-    pub(super) fn into_binding(self, id: &Id, time: Timestamp, expires: Timestamp) -> Binding {
-        let Self { mut terminal, mut access } = self;
+    /// Records one of the line's bindings.
+    pub(super) fn attach(
+        &self,
+        id: &Id,
+        holder: Option<Vec<u8>>,
+        period: [Timestamp; 2],
+        annotation: &[u8],
+        tx: &mut Transaction<'_>,
+    ) -> Result<(), Refusal> {
+        let (mut terminal, mut access) = (self.terminal.clone(), Cow::Borrowed(&self.access));
+        terminal.holder = holder;
         match id.address() {
             Some(host) if host.prefix_len() == host.max_prefix_len() => {
                 terminal.ip = Some(host.addr())
@@ -83,10 +94,10 @@ impl Line {
         }
         match id {
             Id::Ports(_, ports) => terminal.ports = Some(*ports),
-            Id::L2tp(tunnel) => (terminal.l2tp, access.l2tp) = (Some(*tunnel), None),
+            Id::L2tp(tunnel) => (terminal.l2tp, access.to_mut().l2tp) = (Some(*tunnel), None),
             _ => {}
         }
-        Typed::<Radius>::attached(terminal, access, time, Some(expires)).to_binding()
+        tx.attach_typed::<Radius>(&terminal, &access, period[0], Some(period[1]), annotation)
     }
 
     /// Whether anything that both know of the place differs.

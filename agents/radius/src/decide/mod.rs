@@ -37,9 +37,13 @@ pub(crate) struct Accepted<'a> {
     pub(crate) tunnel: Option<L2tp>,
 }
 
+/// The request before this one in a transaction, and its NAS's group. Most have the same NAS.
+pub(crate) type Previous<'a> = Option<(&'a Accepted<'a>, u64)>;
+
 /// The error means that the request is not recorded, or not all of it, and must not be answered.
-pub(crate) fn apply(
-    accepted: &Accepted<'_>,
+pub(crate) fn apply<'a>(
+    accepted: &'a Accepted<'a>,
+    previous: &mut Previous<'a>,
     tx: &mut Transaction<'_>,
     sink: &Sink,
 ) -> Result<(), Refusal> {
@@ -54,7 +58,11 @@ pub(crate) fn apply(
         scope: nas::scope(request, client, accepted.sender),
         clock_tolerance: millis(client.clock_tolerance),
     };
-    let group = nas.group(client, tx)?;
+    let group = match *previous {
+        Some((other, group)) if other.nas == *nas && other.client.realm == client.realm => group,
+        _ => nas.group(client, tx)?,
+    };
+    *previous = Some((accepted, group));
     let bindings = Bindings { tx, realm: client.realm.as_deref() };
     let mut decision = Decision { accepted, seen, group, bindings, sink };
     let by_id = request.session_id.map(|id| SessionId { group, id: notes::digest(&[id]) });

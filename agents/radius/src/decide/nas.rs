@@ -11,6 +11,7 @@ use crate::wire::{Request, Status, text};
 use crate::{Client, ResetScope};
 
 /// A NAS is what its attributes say. Only one that says nothing is taken to be the sender.
+#[derive(PartialEq, Eq)]
 pub(crate) struct Nas {
     pub(super) ip: Option<IpAddr>,
     pub(super) id: Option<String>,

@@ -93,8 +93,10 @@ pub(super) fn without_terminator(mut text: &[u8]) -> &[u8] {
 /// An attribute as text. What is not printable UTF-8 becomes `\xNN`, so distinct ports stay distinct.
 pub(crate) fn text(bytes: &[u8]) -> String {
     let bytes = without_terminator(bytes);
-    if bytes.iter().all(|byte| matches!(byte, b' '..=b'~')) {
-        return String::from_utf8_lossy(bytes).into_owned();
+    if bytes.iter().all(|byte| matches!(byte, b' '..=b'~'))
+        && let Ok(plain) = str::from_utf8(bytes)
+    {
+        return plain.to_owned();
     }
     let mut text = String::new();
     let escape = |text: &mut String, bytes: &[u8]| {

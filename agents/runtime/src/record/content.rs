@@ -3,10 +3,10 @@
 //! A common element is a byte for its name, a byte for its form and length, and its value.
 
 use std::io::Write;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use flap_core::{Attribute, Content, Element, Namespace};
-use flap_extensions::Mac;
+use flap_extensions::{Fields, Mac, Scalar};
 
 use super::bytes::{Reader, put_bytes, put_varint};
 
@@ -51,6 +51,7 @@ const NAMES: [&str; 37] = [
     "source-port",
 ];
 const SPELT_OUT: u8 = 63;
+const LONGEST_HEX: usize = 128;
 
 // The top two bits of the name byte.
 const OWN: u8 = 0;
@@ -66,8 +67,44 @@ const ADDRESS: u64 = 2;
 /// Text, attributes, children and tail all follow.
 const TREE: u64 = 3;
 
-pub(super) fn pack(content: &Content, own: &Namespace, out: &mut Vec<u8>) {
+pub(crate) fn pack(content: &Content, own: &Namespace, out: &mut Vec<u8>) {
     pack_parts(&content.elements, &content.attributes, own, out);
+}
+
+/// Packs typed fields without making XML of them first, which is most of the cost of a change.
+pub(crate) fn pack_fields(fields: &impl Fields, own: &Namespace, out: &mut Vec<u8>) {
+    let (start, mut count) = (out.len(), 0);
+    out.push(0);
+    let all_scalar = fields.visit_scalars(|namespace, name, value| {
+        count = u8::saturating_add(count, 1);
+        pack_name(namespace, name, own, out);
+        match value {
+            Scalar::Text(text) => put_value(out, TEXT, text.as_bytes()),
+            Scalar::Bytes(bytes) if bytes.len() <= LONGEST_HEX => put_value(out, HEX, bytes),
+            Scalar::Ip(IpAddr::V4(ip)) => put_value(out, ADDRESS, &ip.octets()),
+            Scalar::Mac(mac) => put_value(out, ADDRESS, &mac.0),
+            Scalar::Number(number) => {
+                put_value(out, TEXT, itoa::Buffer::new().format(number).as_bytes())
+            }
+            other => put_value(out, TEXT, other.to_string().as_bytes()),
+        }
+    });
+    // The count must fit its one byte.
+    if all_scalar && count < 64 {
+        out[start] = count << 1;
+    } else {
+        out.truncate(start);
+        pack(&fields.to_content(), own, out);
+    }
+}
+
+pub(crate) fn has_no_elements(packed: &[u8]) -> bool {
+    Reader(packed).varint().is_none_or(|counts| counts >> 1 == 0)
+}
+
+fn put_value(out: &mut Vec<u8>, form: u64, bytes: &[u8]) {
+    put_varint(out, (bytes.len() as u64) << 2 | form);
+    out.extend_from_slice(bytes);
 }
 
 fn pack_parts(elements: &[Element], attributes: &[Attribute], own: &Namespace, out: &mut Vec<u8>) {
@@ -82,7 +119,7 @@ fn pack_parts(elements: &[Element], attributes: &[Attribute], own: &Namespace, o
         }
     }
     for element in elements {
-        pack_name(element, own, out);
+        pack_name(element.namespace(), element.name(), own, out);
         if element.children().is_empty()
             && element.attributes().is_empty()
             && element.tail().is_empty()
@@ -97,31 +134,28 @@ fn pack_parts(elements: &[Element], attributes: &[Attribute], own: &Namespace, o
     }
 }
 
-fn pack_name(element: &Element, own: &Namespace, out: &mut Vec<u8>) {
-    let namespace = match element.namespace() {
-        namespace if namespace == own => OWN,
-        namespace if *namespace == Namespace::BASE => BASE,
-        namespace if *namespace == Namespace::EXT => EXT,
+fn pack_name(namespace: &Namespace, name: &str, own: &Namespace, out: &mut Vec<u8>) {
+    let code = match namespace {
+        _ if namespace == own => OWN,
+        _ if *namespace == Namespace::BASE => BASE,
+        _ if *namespace == Namespace::EXT => EXT,
         _ => OTHER,
     };
-    let name = NAMES.iter().position(|name| *name == element.name());
-    out.push(namespace << 6 | name.map_or(SPELT_OUT, |index| index as u8));
-    if namespace == OTHER {
-        put_bytes(out, element.namespace().uri().as_bytes());
+    let listed = NAMES.iter().position(|listed| *listed == name);
+    out.push(code << 6 | listed.map_or(SPELT_OUT, |index| index as u8));
+    if code == OTHER {
+        put_bytes(out, namespace.uri().as_bytes());
     }
-    if name.is_none() {
-        put_bytes(out, element.name().as_bytes());
+    if listed.is_none() {
+        put_bytes(out, name.as_bytes());
     }
 }
 
 /// A short form is used only where it gives back exactly the same text.
 fn pack_text(text: &str, out: &mut Vec<u8>) {
-    let mut put = |form: u64, bytes: &[u8]| {
-        put_varint(out, (bytes.len() as u64) << 2 | form);
-        out.extend_from_slice(bytes);
-    };
+    let mut put = |form, bytes: &[u8]| put_value(out, form, bytes);
     let is_digit = |byte: u8| matches!(byte, b'0'..=b'9' | b'a'..=b'f');
-    let mut buffer = [0; 128];
+    let mut buffer = [0; LONGEST_HEX];
     if text.bytes().all(is_digit)
         && let Some(bytes) = buffer.get_mut(..text.len() / 2)
         && hex::decode_to_slice(text, bytes).is_ok()
@@ -167,7 +201,7 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     let element = Element::new(namespace, name);
     let form = input.varint()?;
     let value = input.take((form >> 2).try_into().ok()?)?;
-    let mut buffer = [0; 256];
+    let mut buffer = [0; 2 * LONGEST_HEX];
     let mut rest = &mut buffer[..];
     match (form & 3, value) {
         (TEXT, _) => return Some(element.with_text(str::from_utf8(value).ok()?)),

@@ -1,15 +1,18 @@
-//! One entry of the table as a single allocation, which is also what the store holds.
+//! One entry of the table as a run of bytes, which is also what the store holds.
 //!
 //! A record is its kind (1 byte), `seen` in microseconds (8), a time in seconds (4), its key, and
 //! a body. Changing any of this needs a new format version.
 
 pub(crate) mod bytes;
-mod content;
+mod cells;
+pub(crate) mod content;
 pub(crate) mod key;
 
 use flap_core::{Access, Binding, Namespace};
 use flap_extensions::Mac;
 use jiff::Timestamp;
+
+pub(crate) use cells::Cells;
 
 use bytes::{Reader, put_bytes, put_signed};
 
@@ -44,8 +47,8 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Record(Box<[u8]>);
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record<'a>(&'a [u8]);
 
 /// The start of a binding's body, which is all that a lookup needs.
 pub(crate) struct Summary<'a> {
@@ -56,24 +59,30 @@ pub(crate) struct Summary<'a> {
     rest: Reader<'a>,
 }
 
-impl Record {
-    /// `second` is when an attachment or a note lapses, and for the other kinds when they ended.
-    pub(crate) fn new(kind: Kind, second: u32, key: &[u8], body: &[u8]) -> Self {
-        let length_size = (key.len().max(1).ilog2() / 7 + 1) as usize;
-        let mut bytes = Vec::with_capacity(HEADER + length_size + key.len() + body.len());
-        bytes.push(kind as u8);
-        bytes.extend_from_slice(&[0; 8]);
-        bytes.extend_from_slice(&second.to_le_bytes());
-        put_bytes(&mut bytes, key);
-        bytes.extend_from_slice(body);
-        Self(bytes.into())
+/// `second` is when an attachment or a note lapses, and for the other kinds when they ended.
+pub(crate) fn write(kind: Kind, second: u32, key: &[u8], body: &[u8], out: &mut Vec<u8>) {
+    out.push(kind as u8);
+    out.extend_from_slice(&[0; 8]);
+    out.extend_from_slice(&second.to_le_bytes());
+    put_bytes(out, key);
+    out.extend_from_slice(body);
+}
+
+pub(crate) fn set_seen(record: &mut [u8], seen: i64) {
+    record[1..9].copy_from_slice(&seen.to_le_bytes());
+}
+
+impl<'a> Record<'a> {
+    /// For bytes that came from [`write`].
+    pub(crate) fn written(bytes: &'a [u8]) -> Self {
+        Self(bytes)
     }
 
     /// Checks stored bytes, so that the accessors below can rely on them.
-    pub(crate) fn from_stored(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn from_stored(bytes: &'a [u8]) -> Option<Self> {
         let kind = Kind::from_byte(*bytes.first()?)?;
         let key = Reader(bytes.get(HEADER..)?).bytes()?;
-        let record = Self(bytes.into());
+        let record = Self(bytes);
         let readable = match kind.is_binding() {
             true => key::unpack(key).is_some() && record.summary().is_some(),
             false => key::unpack_note(key).is_some(),
@@ -81,41 +90,37 @@ impl Record {
         readable.then_some(record)
     }
 
-    pub(crate) fn as_stored(&self) -> &[u8] {
-        &self.0
+    pub(crate) fn as_stored(self) -> &'a [u8] {
+        self.0
     }
 
-    pub(crate) fn kind(&self) -> Kind {
+    pub(crate) fn kind(self) -> Kind {
         Kind::from_byte(self.0[0]).unwrap_or(Kind::Note)
     }
 
-    pub(crate) fn seen(&self) -> i64 {
+    pub(crate) fn seen(self) -> i64 {
         i64::from_le_bytes(Reader(&self.0[1..]).array().unwrap_or_default())
     }
 
-    pub(crate) fn set_seen(&mut self, seen: i64) {
-        self.0[1..9].copy_from_slice(&seen.to_le_bytes());
-    }
-
-    pub(crate) fn second(&self) -> u32 {
+    pub(crate) fn second(self) -> u32 {
         u32::from_le_bytes(Reader(&self.0[9..]).array().unwrap_or_default())
     }
 
-    pub(crate) fn has_lapsed_by(&self, second: u32) -> bool {
+    pub(crate) fn has_lapsed_by(self, second: u32) -> bool {
         matches!(self.kind(), Kind::Attached | Kind::Note) && self.second() <= second
     }
 
-    pub(crate) fn key(&self) -> &[u8] {
+    pub(crate) fn key(self) -> &'a [u8] {
         Reader(&self.0[HEADER..]).bytes().unwrap_or_default()
     }
 
-    pub(crate) fn body(&self) -> &[u8] {
+    pub(crate) fn body(self) -> &'a [u8] {
         let mut input = Reader(&self.0[HEADER..]);
         input.bytes();
         input.0
     }
 
-    pub(crate) fn summary(&self) -> Option<Summary<'_>> {
+    pub(crate) fn summary(self) -> Option<Summary<'a>> {
         let mut input = Reader(self.body());
         let (flags, time) = (input.byte()?, input.signed()?);
         let at = |millisecond| Timestamp::from_millisecond(millisecond).ok();
@@ -128,7 +133,7 @@ impl Record {
     }
 
     /// When the attachment began. A departure keeps that in place of an annotation.
-    pub(crate) fn began(&self) -> Option<Timestamp> {
+    pub(crate) fn began(self) -> Option<Timestamp> {
         let summary = self.summary()?;
         if !self.kind().is_departure() {
             return Some(summary.time);
@@ -136,7 +141,7 @@ impl Record {
         Timestamp::from_millisecond(i64::from_le_bytes(summary.annotation.try_into().ok()?)).ok()
     }
 
-    pub(crate) fn binding(&self, technology: &Namespace) -> Option<Binding> {
+    pub(crate) fn binding(self, technology: &Namespace) -> Option<Binding> {
         let Summary { time, expires, mut rest, .. } = self.summary()?;
         let terminal = content::unpack(&mut rest, technology)?;
         let access = Access::new(time, expires, content::unpack(&mut rest, technology)?);
@@ -146,7 +151,7 @@ impl Record {
     }
 
     /// Like [`Record::binding`], but a departure if it has lapsed and the sweep has not come yet.
-    pub(crate) fn binding_at(&self, technology: &Namespace, now: Timestamp) -> Option<Binding> {
+    pub(crate) fn binding_at(self, technology: &Namespace, now: Timestamp) -> Option<Binding> {
         let mut binding = self.binding(technology)?;
         if let Some(expired) = binding.access.expires.filter(|expires| *expires <= now) {
             binding.access = Access::departure(expired);
@@ -155,25 +160,24 @@ impl Record {
     }
 }
 
-/// Times are kept to the millisecond.
-pub(crate) fn pack_binding(
-    binding: &Binding,
+/// Starts a binding's body. Its terminal, access and extensions must follow.
+pub(crate) fn pack_summary(
+    time: Timestamp,
+    expires: Option<Timestamp>,
     mac: Option<Mac>,
     annotation: &[u8],
     out: &mut Vec<u8>,
 ) {
-    let access = &binding.access;
     let flag = |flag, set: bool| if set { flag } else { 0 };
-    out.push(flag(HAS_EXPIRY, access.expires.is_some()) | flag(HAS_MAC, mac.is_some()));
-    put_signed(out, access.time.as_millisecond());
-    if let Some(expires) = access.expires {
-        put_signed(out, expires.as_millisecond() - access.time.as_millisecond());
+    out.push(flag(HAS_EXPIRY, expires.is_some()) | flag(HAS_MAC, mac.is_some()));
+    put_signed(out, time.as_millisecond());
+    if let Some(expires) = expires {
+        put_signed(out, expires.as_millisecond() - time.as_millisecond());
     }
-    out.extend(mac.into_iter().flat_map(|mac| mac.0));
+    if let Some(Mac(mac)) = mac {
+        out.extend_from_slice(&mac);
+    }
     put_bytes(out, annotation);
-    for content in [&binding.terminal, &access.content, &binding.extensions] {
-        content::pack(content, &binding.technology, out);
-    }
 }
 
 /// The first whole second at or after a time.

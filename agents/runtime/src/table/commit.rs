@@ -4,23 +4,37 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
-
 use super::{Shared, Table};
-use crate::batch::{Batch, Change};
+use crate::batch::{Batch, Change, Staging};
 use crate::record::second_of;
-use crate::store::{Store, StoreError, Writes};
+use crate::store::{Segment, Store, StoreError};
 use crate::transaction::Transaction;
 
-/// The most records that one commit expires or forgets, so that it delays others only briefly.
+/// The most records that one step expires or forgets, so that it delays others only briefly.
 const SWEEP_LIMIT: usize = 4096;
+/// The store is rewritten when it is twice the table's size, and this much more.
+const SPARE_OCTETS: u64 = 16 << 20;
+/// How many slots a step rewrites for each of its own changes, and when it has none.
+const REWRITES_PER_CHANGE: usize = 4;
+const REWRITES_WHEN_IDLE: usize = 16_384;
 
 /// What only the committing thread touches.
+#[derive(Default)]
 pub(super) struct Committer {
-    pub(super) store: Option<Store>,
-    pub(super) last_seen: i64,
+    store: Option<Store>,
+    last_seen: i64,
+    /// The same batch as in `Staging`, where reaching it would mean waiting for a transaction.
+    sealed: Option<Arc<Batch>>,
     /// The second in which a sweep last found nothing more to do.
-    pub(super) swept: Option<u32>,
+    swept: Option<u32>,
+    /// The next slot to rewrite, while the store is moving to a new generation.
+    rewriting: Option<usize>,
+}
+
+impl Committer {
+    pub(super) fn new(store: Option<Store>, last_seen: i64) -> Self {
+        Self { store, last_seen, ..Self::default() }
+    }
 }
 
 impl Table {
@@ -29,43 +43,49 @@ impl Table {
     /// An [`Agent`](crate::Agent) does this by itself. After an error nothing is lost or shown,
     /// and the next call tries again.
     pub fn commit(&self) -> Result<(), StoreError> {
+        while self.commit_step()? {}
+        Ok(())
+    }
+
+    /// Stores one batch, and says whether there is more to do at once.
+    pub(crate) fn commit_step(&self) -> Result<bool, StoreError> {
         let shared = &*self.0;
         let mut committer = shared.committer.lock();
-        let outcome = (|| {
-            // A batch that failed goes first.
-            shared.write_sealed(&mut committer)?;
-            loop {
-                let now = shared.settings.clock.now();
-                let more = shared.sweep(&mut committer, now);
-                shared.seal(&mut committer, now);
-                shared.write_sealed(&mut committer)?;
-                if !more {
-                    return Ok(());
-                }
-            }
-        })();
+        shared.sweep(&mut committer);
+        if committer.sealed.is_none() {
+            shared.seal(&mut committer, &mut shared.staging.lock());
+        }
+        let outcome = shared.write_sealed(&mut committer);
         *shared.store_failure.lock() = outcome.as_ref().err().map(StoreError::to_string);
-        outcome
+        let is_over = shared.excess().iter().any(|excess| *excess > 0);
+        outcome.map(|()| committer.sealed.is_some() || committer.swept.is_none() || is_over)
     }
 }
 
 impl Shared {
-    /// Stages the end of what is due, and of the oldest of what is too many. Says if more is left.
-    fn sweep(&self, committer: &mut Committer, now: Timestamp) -> bool {
-        let second = second_of(now);
-        let mut due = Vec::new();
+    /// How many departures, and how many ended notes, there are too many.
+    fn excess(&self) -> [usize; 2] {
+        let indexes = &self.slots.read().indexes;
+        [&indexes.departures, &indexes.ended_notes]
+            .map(|order| order.len().saturating_sub(self.settings.max_departures))
+    }
+
+    /// Stages the end of what is due, and of the oldest of what is too many.
+    fn sweep(&self, committer: &mut Committer) {
+        let now = self.settings.clock.now();
+        let (second, excess, mut due) = (second_of(now), self.excess(), Vec::new());
         {
             let slots = self.slots.read();
-            for order in [&slots.departures, &slots.ended_notes] {
-                let excess = order.len().saturating_sub(self.settings.max_departures);
-                due.extend(order.after(i64::MIN).take(excess.min(SWEEP_LIMIT)));
-            }
             if committer.swept != Some(second) {
                 due.extend(slots.due_by(second).take(SWEEP_LIMIT));
+                committer.swept = (due.len() < SWEEP_LIMIT).then_some(second);
+            }
+            for (order, excess) in
+                [&slots.indexes.departures, &slots.indexes.ended_notes].into_iter().zip(excess)
+            {
+                due.extend(order.after(i64::MIN).take(excess.min(SWEEP_LIMIT)));
             }
         }
-        let more = due.len() >= SWEEP_LIMIT;
-        committer.swept = (!more).then_some(second);
         if !due.is_empty() {
             let mut staging = self.staging.lock();
             let slots = self.slots.read();
@@ -74,40 +94,72 @@ impl Shared {
                 .filter_map(|slot| slots.get(slot))
                 .for_each(|due| transaction.lapse(due));
         }
-        more
     }
 
-    fn seal(&self, committer: &mut Committer, now: Timestamp) {
-        let mut staging = self.staging.lock();
+    fn seal(&self, committer: &mut Committer, staging: &mut Staging) {
         if staging.open.is_empty() {
             return;
         }
-        let mut batch = std::mem::take(&mut staging.open);
-        for (_, change) in &mut batch.changes {
-            if let Change::Put(record) = change {
-                committer.last_seen = (committer.last_seen + 1).max(now.as_microsecond());
-                record.set_seen(committer.last_seen);
-            }
-        }
-        staging.sealed = Some(Arc::new(batch));
+        let now = self.settings.clock.now().as_microsecond();
+        let mut batch = std::mem::replace(&mut staging.open, Batch::with_room());
+        batch.set_seen(|| {
+            committer.last_seen = (committer.last_seen + 1).max(now);
+            committer.last_seen
+        });
+        committer.sealed = Some(Arc::new(batch));
+        staging.sealed.clone_from(&committer.sealed);
         staging.sealed_count += 1;
     }
 
     fn write_sealed(&self, committer: &mut Committer) -> Result<(), StoreError> {
-        let Some(batch) = self.staging.lock().sealed.clone() else { return Ok(()) };
+        let Some(batch) = committer.sealed.clone() else {
+            return self.store(committer, REWRITES_WHEN_IDLE, |_| {});
+        };
         let (places, horizon) = self.place(&batch);
-        if let Some(store) = &mut committer.store {
-            let changes = places.iter().zip(&batch.changes);
-            let records =
-                changes.filter_map(|(slot, (_, change))| Some(((*slot)?, change.record())));
-            store.write(&Writes { records: records.collect(), horizon, runs: None })?;
+        self.store(committer, places.len() * REWRITES_PER_CHANGE, |segment| {
+            segment.reserve(places.len());
+            for (slot, change) in places.iter().zip(batch.changes()) {
+                slot.inspect(|slot| segment.put(*slot, change.record));
+            }
+            horizon.inspect(|horizon| segment.put_horizon(*horizon));
+        })?;
+        let mut records = batch.changes().filter_map(|change| change.record);
+        committer.swept.take_if(|swept| records.any(|record| record.has_lapsed_by(*swept)));
+        self.publish(committer, &batch, &places, horizon);
+        Ok(())
+    }
+
+    /// Writes one segment: any share of a rewrite that is due, and after it the changes.
+    fn store(
+        &self,
+        committer: &mut Committer,
+        rewrites: usize,
+        changes: impl FnOnce(&mut Segment),
+    ) -> Result<(), StoreError> {
+        let Committer { store: Some(store), rewriting, .. } = committer else { return Ok(()) };
+        let (octets, count) = self.slots.read().size();
+        if rewriting.is_none() && store.size() > 2 * octets + SPARE_OCTETS {
+            store.begin_rewrite()?;
+            *rewriting = Some(0);
         }
-        let mut records = batch.changes.iter().filter_map(|(_, change)| change.record());
-        if records.any(|record| record.has_lapsed_by(committer.swept.unwrap_or(0))) {
-            committer.swept = None;
+        let mut segment = Segment::default();
+        let share = rewriting.map(|first| first..count.min(first + rewrites));
+        if let Some(share) = share.clone() {
+            let slots = self.slots.read();
+            if share.start == 0 {
+                segment.put_history(&self.history.read());
+            }
+            let records = share.filter_map(|slot| Some((slot as u32, slots.get(slot as u32)?)));
+            records.for_each(|(slot, record)| segment.put(slot, Some(record)));
         }
-        drop(batch);
-        self.publish(&places, horizon);
+        changes(&mut segment);
+        if !segment.is_empty() {
+            store.write(&segment)?;
+        }
+        if share.as_ref().is_some_and(|share| share.end == count) {
+            store.end_rewrite()?;
+        }
+        *rewriting = share.map(|share| share.end).filter(|next| *next < count);
         Ok(())
     }
 
@@ -116,42 +168,47 @@ impl Shared {
         let slots = self.slots.read();
         let mut vacant = slots.vacant();
         let mut forgotten = None;
-        let place = |(hash, change): &(u64, Change)| match (slots.find(*hash, change.key()), change)
+        // The misses overlap here, and are not taken later, one by one, with the table locked.
+        batch.changes().for_each(|change| slots.warm(&change));
+        let place = |change: Change<'_>| match (slots.find(change.hash, change.key), change.record)
         {
-            (Some((slot, old)), Change::Remove(_)) if old.kind().is_departure() => {
+            (Some((slot, old)), None) if old.kind().is_departure() => {
                 forgotten = forgotten.max(Some(old.seen()));
                 Some(slot)
             }
             (Some((slot, _)), _) => Some(slot),
-            (None, Change::Put(_)) => vacant.next(),
-            (None, Change::Remove(_)) => None,
+            (None, Some(_)) => vacant.next(),
+            (None, None) => None,
         };
-        let places = batch.changes.iter().map(place).collect();
+        let places = batch.changes().map(place).collect();
         (places, forgotten.filter(|seen| *seen > self.history.read().horizon))
     }
 
-    fn publish(&self, places: &[Option<u32>], horizon: Option<i64>) {
+    /// Also seals the next batch, which saves waiting for the lock again.
+    fn publish(
+        &self,
+        committer: &mut Committer,
+        batch: &Batch,
+        places: &[Option<u32>],
+        horizon: Option<i64>,
+    ) {
         // Staging first: a long transaction then delays us, and not the readers queued behind us.
         let mut staging = self.staging.lock();
-        let batch = staging.sealed.take().and_then(Arc::into_inner).unwrap_or_default();
         let mut slots = self.slots.write();
         let mut freed = Vec::new();
-        for (slot, (hash, change)) in places.iter().zip(batch.changes) {
-            match (*slot, change) {
-                (Some(slot), Change::Put(record)) => slots.set(slot, hash, Some(record)),
-                (Some(slot), Change::Remove(_)) => {
-                    slots.set(slot, hash, None);
-                    freed.push(slot);
-                }
-                (None, _) => {}
-            }
+        for (slot, change) in places.iter().zip(batch.changes()) {
+            slot.inspect(|slot| slots.set(*slot, change.hash, change.record));
+            freed.extend(slot.filter(|_| change.record.is_none()));
         }
         slots.free.append(&mut freed);
         if let Some(horizon) = horizon {
             self.history.write().horizon = horizon;
         }
-        let (head, number) = (slots.head, staging.sealed_count);
-        drop((slots, staging));
+        let (head, number) = (slots.indexes.head, staging.sealed_count);
+        drop(slots);
+        (staging.sealed, committer.sealed) = (None, None);
+        self.seal(committer, &mut staging);
+        drop(staging);
         self.head.send_if_modified(|published| std::mem::replace(published, head) != head);
         self.stored.advance(number);
     }

@@ -8,7 +8,7 @@ use super::slots::{Alias, Slots};
 use crate::record::{Kind, Record, key};
 
 pub(super) struct Match<'a> {
-    pub(super) record: &'a Record,
+    pub(super) record: Record<'a>,
     pub(super) key: Key,
     pub(super) attached: bool,
     pub(super) time: Timestamp,
@@ -91,7 +91,7 @@ impl<'a> Search<'a> {
         &'s self,
         alias: &Alias<'_>,
     ) -> impl Iterator<Item = Match<'a>> + use<'a, 's> {
-        self.slots.candidates(alias).filter_map(|record| {
+        self.slots.candidates(alias).into_iter().filter_map(|record| {
             let (key, summary) = (key::unpack(record.key())?, record.summary()?);
             let realm = key.realm.as_deref().unwrap_or_default();
             let wanted = self.technology.is_none_or(|wanted| *wanted == key.technology)

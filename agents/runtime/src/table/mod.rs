@@ -1,6 +1,7 @@
 //! The one table, ordered by last change.
 
 mod commit;
+mod index;
 mod lookup;
 mod order;
 mod slots;
@@ -21,9 +22,9 @@ use crate::Settings;
 use crate::batch::Staging;
 use crate::counters::{Count, Counters};
 use crate::history::History;
-use crate::record::Record;
+use crate::record::{Cells, Record};
 use crate::sink::{Progress, Sink};
-use crate::store::{Store, StoreError, Writes};
+use crate::store::{Segment, Store, StoreError};
 use commit::Committer;
 use lookup::{Match, Search};
 
@@ -69,16 +70,13 @@ impl Table {
     /// table and its sinks are dropped.
     pub fn open(folder: &Path, settings: Settings) -> Result<Self, StoreError> {
         let mut store = Store::open(folder, &first_history(&settings))?;
-        let mut slots = empty_slots(&settings);
-        let mut last_seen = 0;
-        let mut history = store.load(|slot, record| {
-            last_seen = record.seen().max(last_seen);
-            slots.set(slot, slots.hash(record.key()), Some(record));
-        })?;
-        slots.finish_loading();
-        history.start_new_run(slots.head.max(history.horizon));
-        store.write(&Writes { runs: Some(history.pack_runs()), ..Writes::default() })?;
-        let table = Self::new(Some(store), slots, history, last_seen, settings);
+        let (records, mut history) = store.load()?;
+        let slots = index(records, &settings);
+        history.start_new_run(slots.indexes.head.max(history.horizon));
+        let mut segment = Segment::default();
+        segment.put_history(&history);
+        store.write(&segment)?;
+        let table = Self::new(Some(store), slots, history, settings);
         // What lapsed while we were down must not be served.
         table.commit()?;
         Ok(table)
@@ -86,22 +84,16 @@ impl Table {
 
     /// A table that is stored nowhere, for replaying a capture or for tests.
     pub fn in_memory(settings: Settings) -> Self {
-        Self::new(None, empty_slots(&settings), first_history(&settings), 0, settings)
+        Self::new(None, index(Cells::default(), &settings), first_history(&settings), settings)
     }
 
-    fn new(
-        store: Option<Store>,
-        mut slots: Slots,
-        history: History,
-        last_seen: i64,
-        settings: Settings,
-    ) -> Self {
-        slots.head = slots.head.max(history.horizon);
-        let last_seen = last_seen.max(slots.head);
+    fn new(store: Option<Store>, mut slots: Slots, history: History, settings: Settings) -> Self {
+        let head = slots.indexes.head.max(history.horizon);
+        slots.indexes.head = head;
         Self(Arc::new(Shared {
-            committer: Mutex::new(Committer { store, last_seen, swept: None }),
+            committer: Mutex::new(Committer::new(store, slots.indexes.last_seen.max(head))),
             staging: Mutex::default(),
-            head: watch::Sender::new(slots.head),
+            head: watch::Sender::new(head),
             slots: RwLock::new(slots),
             epoch: history.epoch(),
             history: RwLock::new(history),
@@ -137,8 +129,8 @@ impl Table {
     pub fn stats(&self) -> Stats {
         let slots = self.0.slots.read();
         Stats {
-            attached: slots.attached,
-            departed: slots.departures.len(),
+            attached: slots.indexes.attached,
+            departed: slots.indexes.departures.len(),
             store_failure: self.0.store_failure.lock().clone(),
             counts: self.0.counters.snapshot(),
         }
@@ -149,7 +141,7 @@ impl Table {
         Ok(Report::at(self.position_of(found.record), binding.ok_or_else(unreadable)?))
     }
 
-    fn position_of(&self, record: &Record) -> Position {
+    fn position_of(&self, record: Record<'_>) -> Position {
         Position::new(time_of(record.seen()), Some(self.0.epoch.clone()))
     }
 }
@@ -164,8 +156,8 @@ fn first_history(settings: &Settings) -> History {
     History::begin(settings.clock.now().as_microsecond() - 1)
 }
 
-fn empty_slots(settings: &Settings) -> Slots {
-    Slots::new(settings.retention.as_secs().try_into().unwrap_or(u32::MAX))
+fn index(records: Cells, settings: &Settings) -> Slots {
+    Slots::new(records, settings.retention.as_secs().try_into().unwrap_or(u32::MAX))
 }
 
 fn time_of(seen: i64) -> Timestamp {

@@ -12,6 +12,9 @@ use crate::record::{Record, key};
 /// How many unwanted changes one read may pass over, for each that it may give.
 const SCAN_FACTOR: usize = 16;
 
+/// A record's bytes, and its technology.
+type Copied = (Box<[u8]>, Namespace);
+
 impl Source for Table {
     async fn query(&self, query: Query) -> Result<Option<Report>, Fault> {
         let technology = query.technology.as_ref();
@@ -55,7 +58,7 @@ impl Source for Table {
     }
 
     fn check_sync(&self, request: &SyncRequest) -> Result<(), Fault> {
-        let head = self.0.slots.read().head;
+        let head = self.0.slots.read().indexes.head;
         self.0.history.read().check(request, head)
     }
 
@@ -63,19 +66,16 @@ impl Source for Table {
         let mut reports = Vec::with_capacity(limit.min(1024));
         // Copies are unpacked after the lock is given up.
         for (record, technology) in self.copy_changes(cursor, limit)? {
+            let record = Record::written(&record);
             let binding = record.binding(&technology).ok_or_else(unreadable)?;
-            reports.push(Report::at(self.position_of(&record), binding));
+            reports.push(Report::at(self.position_of(record), binding));
         }
         Ok(reports)
     }
 }
 
 impl Table {
-    fn copy_changes(
-        &self,
-        cursor: &mut Cursor,
-        limit: usize,
-    ) -> Result<Vec<(Record, Namespace)>, Fault> {
+    fn copy_changes(&self, cursor: &mut Cursor, limit: usize) -> Result<Vec<Copied>, Fault> {
         let slots = self.0.slots.read();
         let (after, departures_after) =
             (cursor.after.as_microsecond(), cursor.departures_after.as_microsecond());
@@ -86,14 +86,14 @@ impl Table {
             ));
         }
         let mut copies = Vec::new();
-        let mut reached = slots.head;
-        let changes = slots.changes.after(after).filter_map(|slot| slots.get(slot));
+        let mut reached = slots.indexes.head;
+        let changes = slots.indexes.changes.after(after).filter_map(|slot| slots.get(slot));
         for (scanned, record) in changes.enumerate() {
             let technology = key::unpack(record.key()).ok_or_else(unreadable)?.technology;
             if cursor.technology.as_ref().is_none_or(|wanted| *wanted == technology)
                 && (!record.kind().is_departure() || record.seen() > departures_after)
             {
-                copies.push((record.clone(), technology));
+                copies.push((record.as_stored().into(), technology));
             }
             if copies.len() >= limit || scanned >= limit.saturating_mul(SCAN_FACTOR) {
                 reached = record.seen();
@@ -107,7 +107,7 @@ impl Table {
     /// A notification that names no technology is about its terminal in each of them.
     fn keys_named_by(&self, news: &Binding) -> Result<Vec<Key>, Fault> {
         let mut selector = Selector::read(&news.terminal, None)?;
-        let named = Key::with_selector(news, &selector)?;
+        let named = Key::of(news)?;
         let (slots, now) = (self.0.slots.read(), self.0.settings.clock.now());
         selector.realm.get_or_insert_default();
         let found = Search { slots: &slots, selector: &selector, technology: None, now }.exact();

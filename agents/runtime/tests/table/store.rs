@@ -162,3 +162,75 @@ proptest! {
         prop_assert_eq!(attached(&table), [binding]);
     }
 }
+
+fn folder_size(folder: &std::path::Path) -> u64 {
+    let size = |entry: fs::DirEntry| match entry.metadata() {
+        Ok(metadata) if metadata.is_dir() => folder_size(&entry.path()),
+        metadata => metadata.map_or(0, |metadata| metadata.len()),
+    };
+    fs::read_dir(folder).into_iter().flatten().flatten().map(size).sum()
+}
+
+#[test]
+fn churn_is_rewritten_away_and_a_restart_at_any_point_keeps_the_table() {
+    let (folder, time) = (tempfile::tempdir().unwrap(), Time::default());
+    let open = || Table::open(folder.path(), time.settings()).unwrap();
+    let mut table = open();
+    let mut expected: Vec<Binding> = (0..100).map(|number| host(number, "p", 0)).collect();
+    expected.iter().for_each(|binding| attach(&table, binding));
+    let start = SyncRequest::resume(
+        table.read(&mut Cursor::full(table.head()), 1).unwrap()[0].position.as_ref().unwrap(),
+    );
+    // 200 MB in all. Each commit has two changes, so a rewrite is spread over many.
+    for round in 0..200u32 {
+        table.sink("test").transact(|tx| {
+            tx.remember(1, b"big", &vec![round as u8; 1 << 20], at(999)).unwrap();
+            tx.depart(&key(round / 3), at(0));
+        });
+        table.commit().unwrap();
+        if round % 23 == 22 {
+            drop(table);
+            table = open();
+        }
+    }
+    drop(table);
+    let table = open();
+    assert_eq!(attached(&table), expected.split_off(67));
+    assert_eq!((table.check_sync(&start), table.stats().departed), (Ok(()), 67));
+    table.sink("test").transact(|tx| assert_eq!(tx.recall(1, b"big").unwrap()[0], 199));
+    assert!(folder_size(&folder.path().join("table/keyspaces")) < 60 << 20);
+}
+
+#[test]
+fn typed_values_are_stored_just_like_their_xml() {
+    use flap_extensions::{Mac, Typed, dhcp, radius};
+    let (mut terminal, mut access) = (radius::Terminal::default(), radius::Access::default());
+    (terminal.prefix, terminal.hwaddr) =
+        (Some("2001:db8::/56".parse().unwrap()), Some(Mac([2; 6])));
+    (terminal.realm, terminal.holder) = (Some("00".into()), Some(vec![7; 200]));
+    (access.nas_ip, access.port, access.circuit_id) =
+        (Some("::1".parse().unwrap()), Some(7), Some(vec![]));
+    let mut shared = terminal.clone();
+    shared.ports = Some(flap_extensions::PortRange { from: 1, to: 2 });
+    for terminal in [terminal, shared] {
+        let table = Table::in_memory(Time::default().settings());
+        table.sink("test").transact(|tx| {
+            tx.attach_typed::<radius::Radius>(&terminal, &access, at(0), Some(at(9)), b"").unwrap();
+            let mut lease = dhcp::Terminal::default();
+            lease.ip = Some([10, 0, 0, 1].into());
+            let empty =
+                tx.attach_typed::<dhcp::Dhcp>(&lease, &Default::default(), at(0), None, b"");
+            assert!(matches!(empty, Err(Refusal::Invalid(_))));
+        });
+        table.commit().unwrap();
+        let expected =
+            Typed::<radius::Radius>::attached(terminal, access.clone(), at(0), Some(at(9)))
+                .to_binding();
+        table.sink("test").transact(|tx| {
+            assert_eq!(tx.get(&Key::of(&expected).unwrap()).unwrap().binding, expected)
+        });
+        assert!(
+            table.lookup(&flap_extensions::Selector::mac(Mac([2; 6])), None).unwrap().is_some()
+        );
+    }
+}

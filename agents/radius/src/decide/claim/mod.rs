@@ -153,13 +153,8 @@ impl Bindings<'_, '_> {
     }
 
     fn take(&mut self, claim: &Claim<'_>, time: i64) -> Result<Outcome, Refusal> {
-        let mut line = claim.line.clone();
-        line.terminal.holder = Some(holder(claim.name, &line).to_be_bytes().into());
-        self.attach(
-            claim.hold,
-            Held { line, time, holders: vec![claim.name] },
-            claim.session.expires(),
-        )
+        let holder = Some(holder(claim.name, claim.line).to_be_bytes().into());
+        self.attach(claim.hold, claim.line, holder, &[claim.name], [time, claim.session.expires()])
     }
 
     /// Rewrites a binding for the other live holders, and the claimant if there is one.
@@ -189,16 +184,26 @@ impl Bindings<'_, '_> {
             held.time = held.time.max(session.since());
         }
         let expires = sessions.map(|(_, session)| session.expires()).max().unwrap_or_default();
-        self.attach(hold, held, expires)
+        let holder = held.line.terminal.holder.take();
+        self.attach(hold, &held.line, holder, &held.holders, [held.time, expires])
     }
 
-    fn attach(&mut self, hold: Hold, held: Held, expires: i64) -> Result<Outcome, Refusal> {
+    /// `period` is the binding's time and its expiry.
+    fn attach(
+        &mut self,
+        hold: Hold,
+        line: &Line,
+        holder: Option<Vec<u8>>,
+        holders: &[SessionId],
+        period: [i64; 2],
+    ) -> Result<Outcome, Refusal> {
         // The holders are all on one NAS.
-        let group = held.holders.first().map(|first| first.group);
-        let numbers = group.into_iter().chain(held.holders.iter().map(|name| name.id));
-        let annotation: Vec<u8> = numbers.flat_map(u64::to_le_bytes).collect();
-        let binding = held.line.into_binding(&hold.id(), timestamp(held.time), timestamp(expires));
-        match self.tx.attach(&binding, &annotation) {
+        let group = holders.first().map(|first| first.group);
+        let mut annotation = Vec::with_capacity(8 * (1 + holders.len()));
+        for number in group.into_iter().chain(holders.iter().map(|name| name.id)) {
+            annotation.extend_from_slice(&number.to_le_bytes());
+        }
+        match line.attach(&hold.id(), holder, period.map(timestamp), &annotation, self.tx) {
             Ok(()) => Ok(Outcome::Bound),
             Err(Refusal::Overruled) => Ok(Outcome::Outdated),
             Err(refusal) => Err(refusal),

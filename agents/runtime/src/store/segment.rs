@@ -1,0 +1,71 @@
+//! What one commit writes: a list of entries, each of which replaces any earlier one for its slot.
+
+use crate::history::History;
+use crate::record::bytes::{Reader, put_bytes, put_varint};
+use crate::record::{Cells, Record};
+
+const HORIZON: u64 = 0;
+const RUNS: u64 = 1;
+const FIRST_SLOT: u64 = 2;
+
+#[derive(Default)]
+pub(crate) struct Segment(pub(super) Vec<u8>);
+
+impl Segment {
+    pub(crate) fn reserve(&mut self, records: usize) {
+        self.0.reserve(records * 160);
+    }
+
+    /// `None` empties the slot.
+    pub(crate) fn put(&mut self, slot: u32, record: Option<Record<'_>>) {
+        self.entry(FIRST_SLOT + u64::from(slot), record.map_or(&[], Record::as_stored));
+    }
+
+    pub(crate) fn put_horizon(&mut self, horizon: i64) {
+        self.entry(HORIZON, &horizon.to_le_bytes());
+    }
+
+    pub(crate) fn put_history(&mut self, history: &History) {
+        self.put_horizon(history.horizon);
+        self.entry(RUNS, &history.pack_runs());
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    fn entry(&mut self, tag: u64, value: &[u8]) {
+        put_varint(&mut self.0, tag);
+        put_bytes(&mut self.0, value);
+    }
+}
+
+/// What the segments so far add up to.
+#[derive(Default)]
+pub(crate) struct Replay {
+    pub(crate) records: Cells,
+    horizon: Vec<u8>,
+    runs: Vec<u8>,
+}
+
+impl Replay {
+    pub(super) fn apply(&mut self, segment: &[u8]) -> Option<()> {
+        let mut input = Reader(segment);
+        while !input.0.is_empty() {
+            match (input.varint()?, input.bytes()?) {
+                (HORIZON, value) => self.horizon = value.to_vec(),
+                (RUNS, value) => self.runs = value.to_vec(),
+                (tag, value) => {
+                    let record =
+                        if value.is_empty() { None } else { Some(Record::from_stored(value)?) };
+                    self.records.set(u32::try_from(tag - FIRST_SLOT).ok()?, record);
+                }
+            }
+        }
+        Some(())
+    }
+
+    pub(super) fn history(&self) -> Option<History> {
+        History::unpack(&self.horizon, &self.runs)
+    }
+}
