@@ -32,6 +32,8 @@ impl Source {
             } else if line.contains(|c: char| !c.is_ascii() && c.is_whitespace() || c == '\u{200B}')
             {
                 "; the line has a no-break or other special space"
+            } else if error.message().starts_with("invalid") && !line.contains(['"', '\'']) {
+                "; text must be quoted"
             } else {
                 ""
             };

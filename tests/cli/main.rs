@@ -1,0 +1,7 @@
+//! The `flap` command from outside. These need nothing but the binary.
+
+mod agent;
+mod commands;
+mod config;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,41 @@
+use std::process::Command;
+
+use flap_lab::Accounting;
+
+use crate::support::*;
+
+/// `kill -9` leaves the page cache, so only the order of system calls shows what a power cut keeps.
+#[test]
+#[ignore = "needs strace"]
+fn each_answer_follows_the_write_and_the_fsync_of_its_request() {
+    let folder = folder_with(CONFIG);
+    let trace = folder.path().join("trace");
+    let mut strace = Command::new("strace");
+    strace
+        .args(["-D", "-f", "-s", "4096", "-e", "trace=write,fdatasync,sendmmsg,sendmsg", "-o"])
+        .arg(&trace);
+    strace.arg(env!("CARGO_BIN_EXE_flap"));
+    let mut agent = Agent::start_with(strace, folder);
+    let mut nas = agent.nas();
+    for number in 0..20 {
+        nas.send(&Accounting::subscriber(number).port(&format!("marker-{number}-"))).unwrap();
+    }
+    agent.process.terminate();
+    agent.process.err.all();
+
+    let (mut written, mut synced, mut answered) = (0, 0, 0);
+    for call in std::fs::read_to_string(trace).unwrap().lines() {
+        if call.contains("write(") && call.contains(&format!("marker-{written}-")) {
+            written += 1;
+        } else if call.contains("fdatasync") && call.ends_with("= 0") {
+            synced = written;
+        } else if call.contains("sendm") && call.ends_with("= 1") {
+            answered += 1;
+            assert!(
+                answered <= synced,
+                "answer {answered} was sent after only {synced} were on disk"
+            );
+        }
+    }
+    assert_eq!(answered, 20);
+}

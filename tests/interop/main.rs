@@ -1,0 +1,10 @@
+//! flap against other people's programs. Each test is ignored unless asked for, and says what it
+//! needs. `.ci/run` installs all of that and runs them.
+
+mod durability;
+mod freeradius;
+mod published;
+mod raw;
+#[path = "../support/mod.rs"]
+mod support;
+mod tls;
