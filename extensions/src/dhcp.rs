@@ -17,6 +17,8 @@ terminal! {
         client_id: Vec<u8> = EXT "client-id",
         /// The SIM's identity, where the client identifier carries it.
         imsi: String = EXT "imsi",
+        /// The mobile number, where the client identifier carries it.
+        msisdn: String = EXT "msisdn",
     }
 }
 

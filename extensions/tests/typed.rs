@@ -58,7 +58,7 @@ fn samples() -> [Binding; 5] {
         ),
         sample(
             "dhcp",
-            "hwaddr=020000aabbcc remote-id=01 x:client-id=0102 x:imsi=00101",
+            "hwaddr=020000aabbcc remote-id=01 x:client-id=0102 x:imsi=00101 x:msisdn=44770",
             "server=192.0.2.1 relay=192.0.2.2 circuit-id=03 x:subscriber-id=s1",
         ),
         sample(

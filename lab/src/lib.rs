@@ -3,8 +3,13 @@
 //! It shares no code with the collectors, so that their mistakes do not cancel out. It is not an
 //! interface for other programs, and may change in any release.
 
+mod dhcp;
+mod dhcp_server;
+pub mod frames;
 mod load;
 mod nas;
 
+pub use dhcp::{Dhcp4, Dhcp6, tlvs6};
+pub use dhcp_server::{DhcpServer, Relay, ServerState};
 pub use load::{Load, send_load};
 pub use nas::{Accounting, Nas};

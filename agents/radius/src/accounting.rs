@@ -13,6 +13,8 @@ use crate::wire::{Code, Packet, Request, Status};
 #[derive(Debug)]
 pub(crate) struct Accounting {
     clients: Clients,
+    /// The packets are another server's. A client may then be excused from the secret.
+    is_passive: bool,
 }
 
 /// What to send once the receipt says that the batch is on disk.
@@ -38,7 +40,11 @@ struct Authentic<'a> {
 
 impl Accounting {
     pub(crate) fn new(clients: Vec<Client>) -> Self {
-        Self { clients: Clients::new(clients) }
+        Self { clients: Clients::new(clients), is_passive: false }
+    }
+
+    pub(crate) fn passive(clients: Vec<Client>) -> Self {
+        Self { is_passive: true, ..Self::new(clients) }
     }
 
     pub(crate) fn handle<'a>(
@@ -74,7 +80,9 @@ impl Accounting {
         sink.count("accepted", recorded.len() as u64);
         let (mut bytes, mut places) =
             (Vec::with_capacity(batch.len() * 20), Vec::with_capacity(batch.len()));
-        for (place, Authentic { packet, client, .. }) in recorded {
+        for (place, Authentic { packet, client, .. }) in
+            recorded.into_iter().filter(|_| !self.is_passive)
+        {
             let start = bytes.len();
             packet.write_response(&client.secret.0, &mut bytes);
             places.push((*place, start..bytes.len()));
@@ -106,7 +114,9 @@ impl Accounting {
             let hint = if code == 1 { "; is authentication being sent here too?" } else { "" };
             return dropped("not_accounting", format_args!("code {code} is not accounting{hint}"));
         }
-        if let Err(cause) = packet.verify(&client.secret.0) {
+        if (client.check_authenticator || !self.is_passive)
+            && let Err(cause) = packet.verify(&client.secret.0)
+        {
             return dropped(
                 "bad_authenticator",
                 format_args!("{cause}; is the secret the same at both ends?"),

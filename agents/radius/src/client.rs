@@ -33,6 +33,8 @@ pub struct Client {
     pub address: IpNet,
     /// The shared secret.
     pub secret: Secret,
+    /// If false, its packets are believed without the secret. Only passive collection allows this.
+    pub check_authenticator: bool,
     /// Names its address space, if that overlaps another's.
     pub realm: Option<String>,
     /// The NAS addresses and identifiers that it may speak for. Empty allows any.
@@ -61,6 +63,7 @@ impl Client {
         Self {
             address,
             secret,
+            check_authenticator: true,
             realm: None,
             nases: Vec::new(),
             report_user: false,

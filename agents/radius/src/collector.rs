@@ -7,7 +7,6 @@ use std::sync::mpsc::{self, SyncSender};
 
 use flap_core::Namespace;
 use flap_runtime::{Collector, CollectorError, Sink, async_trait};
-use tokio::sync::oneshot;
 
 use crate::Client;
 use crate::accounting::{Accounting, Responses};
@@ -100,10 +99,7 @@ impl Collector for RadiusCollector {
     }
 
     async fn run(&self, sink: &Sink) -> Result<(), CollectorError> {
-        // The threads stop when this future, and with it `_running`, is dropped.
-        let (cancelled, _running) = oneshot::channel::<()>();
-        let (this, sink) = (self.clone(), sink.clone());
-        Ok(tokio::task::spawn_blocking(move || this.serve(&sink, || cancelled.is_closed()))
-            .await??)
+        let this = self.clone();
+        sink.run_blocking(move |sink, is_cancelled| this.serve(sink, is_cancelled)).await
     }
 }

@@ -9,6 +9,7 @@ mod accounting;
 mod client;
 mod collector;
 mod decide;
+mod passive;
 mod socket;
 #[cfg(test)]
 mod tests;
@@ -16,3 +17,4 @@ mod wire;
 
 pub use client::{Client, L2tpEnd, ResetScope, Secret, SessionFormat};
 pub use collector::RadiusCollector;
+pub use passive::{Overheard, PassiveCollector};

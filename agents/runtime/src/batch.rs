@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use flap_extensions::Mac;
 use hashbrown::HashTable;
 
 use crate::record::{self, Kind, Record};
@@ -10,6 +11,13 @@ use crate::record::{self, Kind, Record};
 /// Room for a busy commit, so that filling one seldom has to grow it.
 const USUAL_CHANGES: usize = 256;
 const USUAL_RECORD: usize = 128;
+
+/// A MAC with more bindings than this is a shared one, and says nothing about a device.
+pub(crate) const MOST_WITH_ONE_MAC: usize = 64;
+
+fn mac_hash(mac: Mac) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(&mac.0)
+}
 
 /// A key's new record, or its removal.
 #[derive(Clone, Copy)]
@@ -37,6 +45,8 @@ pub(crate) struct Batch {
     /// Octets of changes that have been replaced.
     waste: usize,
     index: HashTable<usize>,
+    /// The entries of bindings, by their MAC. Some may have been replaced since.
+    by_mac: HashTable<(Mac, usize)>,
     /// What this batch adds to the counts that are limited.
     pub(crate) new_bindings: isize,
     pub(crate) new_notes: isize,
@@ -48,6 +58,7 @@ impl Batch {
             entries: Vec::with_capacity(USUAL_CHANGES),
             bytes: Vec::with_capacity(USUAL_CHANGES * USUAL_RECORD),
             index: HashTable::with_capacity(USUAL_CHANGES),
+            by_mac: HashTable::with_capacity(USUAL_CHANGES / 2),
             ..Self::default()
         }
     }
@@ -85,10 +96,34 @@ impl Batch {
         }
     }
 
+    /// Makes a binding that has just been staged known to [`Batch::with_mac`].
+    pub(crate) fn note_mac(&mut self, hash: u64, key: &[u8], mac: Mac) {
+        let Some(at) = self.find(hash, key) else { return };
+        let same = self
+            .by_mac
+            .iter_hash(mac_hash(mac))
+            .filter(|(other, _)| *other == mac)
+            .take(MOST_WITH_ONE_MAC);
+        let (count, is_noted) =
+            same.fold((0, false), |(count, found), (_, its)| (count + 1, found || *its == at));
+        if !is_noted && count < MOST_WITH_ONE_MAC {
+            self.by_mac.insert_unique(mac_hash(mac), (mac, at), |(mac, _)| mac_hash(*mac));
+        }
+    }
+
+    pub(crate) fn with_mac(&self, mac: Mac) -> impl Iterator<Item = Record<'_>> {
+        let entries = self.by_mac.iter_hash(mac_hash(mac)).filter(move |(other, _)| *other == mac);
+        entries.filter_map(|(_, at)| self.change(&self.entries[*at]).record)
+    }
+
     pub(crate) fn set_seen(&mut self, mut next: impl FnMut() -> i64) {
         for entry in self.entries.iter().filter(|entry| !entry.removes) {
             record::set_seen(&mut self.bytes[entry.bytes.clone()], next());
         }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
     }
 
     pub(crate) fn is_empty(&self) -> bool {

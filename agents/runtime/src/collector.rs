@@ -38,6 +38,8 @@ pub enum Answer {
     FromTable,
     /// This is the terminal, which the table cannot find by what the query gave.
     Found(Box<Binding>),
+    /// The source was asked by something that the table cannot look up, and has no such terminal.
+    NotFound,
     /// The source did not answer, for this reason. Unless an attachment is known anyway, the LIS
     /// gets error 451: silence is never reported as "not known".
     Silent(String),

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -28,12 +29,18 @@ struct Counter {
     lines: u32,
 }
 
+/// Is given each event that has a cause, and the cause.
+pub(crate) type Observer = Box<dyn Fn(&'static str, fmt::Arguments<'_>) + Send + Sync>;
+
 #[derive(Default)]
-pub(crate) struct Counters(Mutex<BTreeMap<(&'static str, &'static str), Counter>>);
+pub(crate) struct Counters {
+    counts: Mutex<BTreeMap<(&'static str, &'static str), Counter>>,
+    pub(crate) observer: OnceLock<Observer>,
+}
 
 impl Counters {
     pub(crate) fn add(&self, collector: &'static str, event: &'static str, count: u64) {
-        self.0.lock().entry((collector, event)).or_default().count += count;
+        self.counts.lock().entry((collector, event)).or_default().count += count;
     }
 
     pub(crate) fn problem(
@@ -42,9 +49,13 @@ impl Counters {
         event: &'static str,
         cause: fmt::Arguments<'_>,
     ) {
-        let mut counters = self.0.lock();
+        let mut counters = self.counts.lock();
         let counter = counters.entry((collector, event)).or_default();
         counter.count += 1;
+        if let Some(observer) = self.observer.get() {
+            drop(counters);
+            return observer(event, cause);
+        }
         if counter.window_start.is_none_or(|start| start.elapsed() >= LOG_WINDOW) {
             (counter.window_start, counter.lines) = (Some(Instant::now()), 0);
         }
@@ -61,8 +72,21 @@ impl Counters {
         tracing::warn!(collector, event, total, "{cause}{more}");
     }
 
+    pub(crate) fn skip(
+        &self,
+        collector: &'static str,
+        event: &'static str,
+        cause: fmt::Arguments<'_>,
+    ) {
+        self.add(collector, event, 1);
+        match self.observer.get() {
+            Some(observer) => observer(event, cause),
+            None => tracing::debug!(collector, event, "{cause}"),
+        }
+    }
+
     pub(crate) fn snapshot(&self) -> Vec<Count> {
-        let counters = self.0.lock();
+        let counters = self.counts.lock();
         let counts = counters.iter();
         counts.map(|(&(collector, event), c)| Count { collector, event, count: c.count }).collect()
     }

@@ -47,19 +47,19 @@ impl Source for Service {
         let answers =
             join_all(members.map(|member| member.collector.query(&query, &member.sink))).await;
 
+        // A collector may understand a terminal that the table cannot look up.
+        let understood = answers.iter().any(|answer| *answer != Answer::FromTable);
         let (mut found, mut silent) = (Vec::new(), None);
         for answer in answers {
             match answer {
-                Answer::FromTable => {}
+                Answer::FromTable | Answer::NotFound => {}
                 Answer::Found(binding) => found.push(Report::from(*binding)),
                 Answer::Silent(cause) => silent = Some(Fault::new(Fault::NO_ANSWER, cause)),
             }
         }
         match self.table.query(query).await {
             Ok(stored) => found.extend(stored),
-            // A collector may understand a terminal that the table cannot look up.
-            Err(fault)
-                if fault.code == Fault::BAD_VALUE && (!found.is_empty() || silent.is_some()) => {}
+            Err(fault) if fault.code == Fault::BAD_VALUE && understood => {}
             Err(fault) => return Err(fault),
         }
         let best = found

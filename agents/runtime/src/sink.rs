@@ -3,10 +3,12 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex, MutexGuard};
-use tokio::sync::Notify;
+use tokio::sync::{Notify, oneshot};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Table, Transaction};
+use crate::{CollectorError, Table, Transaction};
+
+const MOST_STAGED: usize = 100_000;
 
 /// A collector's way into the table. Clones are cheap, and may be used from any thread.
 #[derive(Clone, Debug)]
@@ -58,6 +60,35 @@ impl Sink {
     /// Counts a problem, and logs its likely cause unless that was done several times just now.
     pub fn problem(&self, event: &'static str, cause: fmt::Arguments<'_>) {
         self.table.0.counters.problem(self.collector, event, cause);
+    }
+
+    /// Like [`Sink::problem`], for several at once.
+    pub fn problems(&self, event: &'static str, count: u64, cause: fmt::Arguments<'_>) {
+        self.count(event, count.saturating_sub(1));
+        self.problem(event, cause);
+    }
+
+    /// Counts an input that rightly changes nothing. The reason is logged only at debug level.
+    pub fn skip(&self, event: &'static str, reason: fmt::Arguments<'_>) {
+        self.table.0.counters.skip(self.collector, event, reason);
+    }
+
+    /// Blocks while very many changes wait for the disk. A collector that never waits for its
+    /// receipts must call this, or a failing disk would fill the memory.
+    pub fn wait_for_room(&self) {
+        let (crowded, receipt) = self.transact(|tx| tx.staged() > MOST_STAGED);
+        if crowded {
+            receipt.stored_blocking();
+        }
+    }
+
+    /// Runs a blocking loop on a thread. Its second argument says when the future has been dropped.
+    pub async fn run_blocking(
+        &self,
+        work: impl FnOnce(&Sink, &dyn Fn() -> bool) -> std::io::Result<()> + Send + 'static,
+    ) -> Result<(), CollectorError> {
+        let ((cancelled, _running), sink) = (oneshot::channel::<()>(), self.clone());
+        Ok(tokio::task::spawn_blocking(move || work(&sink, &|| cancelled.is_closed())).await??)
     }
 }
 

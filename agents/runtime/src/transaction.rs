@@ -3,7 +3,7 @@ use flap_extensions::{FieldError, Key, Mac, Selector, Technology};
 use jiff::Timestamp;
 
 use crate::Settings;
-use crate::batch::{Batch, Staging};
+use crate::batch::{Batch, MOST_WITH_ONE_MAC, Staging};
 use crate::record::{self, Kind, NEVER, Record, content, key, second_after, second_of};
 use crate::table::Slots;
 
@@ -82,6 +82,21 @@ impl<'a> Transaction<'a> {
         Some(Entry { binding, began: record.began()?, annotation })
     }
 
+    /// The keys of the attachments that have this MAC, or of 64 of them if there are more.
+    pub fn keys_with_mac(&mut self, mac: Mac) -> Vec<Key> {
+        let staged = self.staging.batches().flat_map(|batch| batch.with_mac(mac));
+        let records = staged.chain(self.slots.with_mac(mac)).take(MOST_WITH_ONE_MAC);
+        let mut keys: Vec<Key> = records.filter_map(|record| key::unpack(record.key())).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys.retain(|key| {
+            let hash = self.aim_at(key);
+            let attached = self.target(hash).filter(|latest| latest.kind() == Kind::Attached);
+            attached.and_then(Record::summary).is_some_and(|summary| summary.mac == Some(mac))
+        });
+        keys
+    }
+
     /// Records an attachment, in place of whatever has its key. It departs by itself at `expires`.
     ///
     /// Times are kept to the millisecond. Recording the same again changes nothing.
@@ -95,7 +110,7 @@ impl<'a> Transaction<'a> {
             None => Key::of(binding)?,
         };
         self.pack(binding, selector.hwaddr, annotation);
-        self.put_attached(&key, binding.access.time, binding.access.expires)
+        self.put_attached(&key, selector.hwaddr, binding.access.time, binding.access.expires)
     }
 
     /// Like [`Transaction::attach`], and several times faster, for typed values.
@@ -122,7 +137,7 @@ impl<'a> Transaction<'a> {
             return Err(no_access());
         }
         content::pack(&Content::default(), &technology, body);
-        self.put_attached(&key, time, expires)
+        self.put_attached(&key, selector.hwaddr, time, expires)
     }
 
     /// Ends the attachment with this key, if there is one.
@@ -177,6 +192,10 @@ impl<'a> Transaction<'a> {
             self.target(hash).is_some_and(|note| note.kind() == Kind::Note)
         });
         ids
+    }
+
+    pub(crate) fn staged(&self) -> usize {
+        self.staging.open.len()
     }
 
     /// Ends an attachment on a LIS's word, unless ours began later.
@@ -242,6 +261,7 @@ impl<'a> Transaction<'a> {
     fn put_attached(
         &mut self,
         key: &Key,
+        mac: Option<Mac>,
         time: Timestamp,
         expires: Option<Timestamp>,
     ) -> Result<(), Refusal> {
@@ -253,7 +273,11 @@ impl<'a> Transaction<'a> {
         {
             return Err(Refusal::Overruled);
         }
-        self.put(hash, Kind::Attached, expires.map_or(NEVER, second_after))
+        self.put(hash, Kind::Attached, expires.map_or(NEVER, second_after))?;
+        if let Some(mac) = mac {
+            self.staging.open.note_mac(hash, &self.staging.key, mac);
+        }
+        Ok(())
     }
 
     fn target(&self, hash: u64) -> Option<Record<'_>> {

@@ -298,7 +298,9 @@ impl Decision<'_, '_> {
 
     /// The request is answered, and changes nothing.
     fn pass(&self, event: &'static str) -> Result<(), Refusal> {
-        self.sink.count(event, 1);
+        let nas = &self.accepted.nas;
+        self.sink
+            .skip(event, format_args!("a request from NAS {nas} is {event}, and changes nothing"));
         Ok(())
     }
 }

@@ -125,6 +125,15 @@ impl Table {
         best.map(|found| self.report_of(&found, now)).transpose()
     }
 
+    /// Gives every problem and skipped input to `observer`, with its cause, in place of the log.
+    /// Only the first call has an effect. The observer must not use the table.
+    pub fn observe(
+        &self,
+        observer: impl Fn(&'static str, std::fmt::Arguments<'_>) + Send + Sync + 'static,
+    ) {
+        let _ = self.0.counters.observer.set(Box::new(observer));
+    }
+
     /// The table's size and health.
     pub fn stats(&self) -> Stats {
         let slots = self.0.slots.read();

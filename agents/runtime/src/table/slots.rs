@@ -144,6 +144,12 @@ impl Slots {
         found
     }
 
+    /// The bindings with this MAC, and perhaps some others.
+    pub(crate) fn with_mac(&self, mac: Mac) -> impl Iterator<Item = Record<'_>> {
+        let slots = self.indexes.by_alias.get(self.indexes.hasher.hash_one(Alias::Mac(mac)) as u32);
+        slots.filter_map(|slot| self.get(slot))
+    }
+
     /// The prefixes that hold `address` and have a length in use, longest first.
     pub(super) fn covering(&self, address: IpNet) -> impl Iterator<Item = IpNet> {
         let counts = &self.indexes.lengths[usize::from(address.addr().is_ipv6())];

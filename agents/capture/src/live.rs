@@ -1,0 +1,169 @@
+use std::fmt;
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
+
+use nix::errno::Errno;
+use nix::libc;
+use nix::net::if_::if_nametoindex;
+use nix::sys::socket::{MsgFlags, recv, setsockopt, sockopt};
+use socket2::{Domain, Socket, Type};
+
+use crate::decode::{Decoder, Link};
+use crate::{Datagram, filter, packet_socket};
+
+const BATCH: usize = 64;
+const MAX_FRAME: usize = 66_000;
+/// Without CAP_NET_ADMIN, `net.core.rmem_max` caps this.
+const RECEIVE_BUFFER: usize = 16 << 20;
+const WAIT: Duration = Duration::from_millis(100);
+
+/// The UDP datagrams that cross an interface, in either direction, on their way to certain ports.
+///
+/// It never sends. It goes on after the interface has been down, or removed and made again.
+pub struct Capture {
+    interface: String,
+    promiscuous: bool,
+    ports: Vec<u16>,
+    tap: Tap,
+    is_gone: bool,
+    decoder: Decoder,
+    opened: Instant,
+    buffer: Vec<u8>,
+}
+
+struct Tap {
+    socket: Socket,
+    index: u32,
+    link: Link,
+}
+
+impl Capture {
+    /// Starts capturing, which needs CAP_NET_RAW. A mirror port needs `promiscuous`.
+    pub fn open(interface: &str, promiscuous: bool, ports: &[u16]) -> io::Result<Self> {
+        if !(1..=filter::MAX_PORTS).contains(&ports.len()) {
+            return Err(io::Error::new(ErrorKind::InvalidInput, "give 1 to 32 ports"));
+        }
+        Ok(Self {
+            tap: Tap::open(interface, promiscuous, ports)?,
+            interface: interface.to_owned(),
+            promiscuous,
+            ports: ports.to_vec(),
+            is_gone: false,
+            decoder: Decoder::default(),
+            opened: Instant::now(),
+            buffer: vec![0; MAX_FRAME],
+        })
+    }
+
+    /// Waits up to 100 ms for a frame, and takes any others that are there.
+    ///
+    /// `problem` is given the name of anything that went wrong, how often it did, and the cause.
+    pub fn receive(
+        &mut self,
+        mut problem: impl FnMut(&'static str, u64, fmt::Arguments<'_>),
+    ) -> io::Result<Vec<Datagram>> {
+        let (mut datagrams, name) = (Vec::new(), self.interface.clone());
+        for count in 0..BATCH {
+            let flags = if count == 0 { MsgFlags::empty() } else { MsgFlags::MSG_DONTWAIT };
+            let length = match recv(self.tap.socket.as_raw_fd(), &mut self.buffer, flags) {
+                Ok(length) => length,
+                // The kernel says so once, and resumes by itself.
+                Err(Errno::ENETDOWN) => {
+                    problem(
+                        "interface_down",
+                        1,
+                        format_args!("{name} is down; capture resumes when it is up"),
+                    );
+                    break;
+                }
+                Err(Errno::EAGAIN | Errno::EINTR) if count > 0 => break,
+                Err(Errno::EAGAIN | Errno::EINTR) => {
+                    if let Err(error) = self.follow_interface() {
+                        problem("interface_down", 1, format_args!("waiting for {name}: {error}"));
+                    }
+                    break;
+                }
+                Err(error) => return Err(error.into()),
+            };
+            match self.decoder.decode(self.tap.link, &self.buffer[..length], self.opened.elapsed())
+            {
+                Ok(datagram) => datagrams
+                    .extend(datagram.filter(|d| self.ports.contains(&d.destination.port()))),
+                Err(cause) => problem(
+                    "malformed_frame",
+                    1,
+                    format_args!("skipped a frame on {name}: {cause}"),
+                ),
+            }
+        }
+        if let drops @ 1.. = packet_socket::take_drops(&self.tap.socket)? {
+            problem(
+                "kernel_drops",
+                drops.into(),
+                format_args!(
+                    "the kernel dropped {drops} frames on {name}; raise net.core.rmem_max"
+                ),
+            );
+        }
+        if let lost @ 1.. = self.decoder.take_abandoned() {
+            problem(
+                "lost_fragments",
+                lost,
+                format_args!("{lost} datagrams on {name} lacked a fragment"),
+            );
+        }
+        Ok(datagrams)
+    }
+
+    /// An interface that is made again has a new index. The error is given only once.
+    fn follow_interface(&mut self) -> io::Result<()> {
+        if !self.is_gone && if_nametoindex(self.interface.as_str()) == Ok(self.tap.index) {
+            return Ok(());
+        }
+        match Tap::open(&self.interface, self.promiscuous, &self.ports) {
+            Ok(tap) => (self.tap, self.is_gone) = (tap, false),
+            Err(error) if !std::mem::replace(&mut self.is_gone, true) => return Err(error),
+            Err(_) => {}
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Capture {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Capture").field("interface", &self.interface).finish_non_exhaustive()
+    }
+}
+
+impl Tap {
+    fn open(interface: &str, promiscuous: bool, ports: &[u16]) -> io::Result<Self> {
+        let index = if_nametoindex(interface)
+            .map_err(|_| io::Error::new(ErrorKind::NotFound, "there is no such interface"))?;
+        let socket = Socket::new(Domain::PACKET, Type::RAW, None).map_err(|error| match error.kind() {
+            ErrorKind::PermissionDenied => io::Error::new(error.kind(), "capturing needs CAP_NET_RAW; grant it with `setcap cap_net_raw=ep`, or systemd's AmbientCapabilities"),
+            _ => error,
+        })?;
+        packet_socket::bind(&socket, index, 0)?;
+        let link = match packet_socket::hardware_type(&socket)? {
+            libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK => Link::Ethernet,
+            libc::ARPHRD_NONE | libc::ARPHRD_PPP => Link::RawIp,
+            other => {
+                return Err(io::Error::new(
+                    ErrorKind::Unsupported,
+                    format!("its hardware type, {other}, is neither Ethernet nor plain IP"),
+                ));
+            }
+        };
+        socket.attach_filter(&filter::program(link, ports))?;
+        if setsockopt(&socket, sockopt::RcvBufForce, &RECEIVE_BUFFER).is_err() {
+            socket.set_recv_buffer_size(RECEIVE_BUFFER)?;
+        }
+        socket.set_read_timeout(Some(WAIT))?;
+        if promiscuous {
+            packet_socket::set_promiscuous(&socket, index)?;
+        }
+        packet_socket::bind(&socket, index, libc::ETH_P_ALL as u16)?;
+        Ok(Self { socket, index, link })
+    }
+}

@@ -1,0 +1,79 @@
+//! Linux's AF_PACKET. This file holds all of the project's `unsafe` code.
+
+#![allow(unsafe_code)]
+
+use std::io;
+use std::mem::size_of;
+use std::os::fd::AsRawFd;
+
+use nix::libc::{self, c_int, packet_mreq, sockaddr_ll, socklen_t, tpacket_stats};
+use nix::sys::socket::{LinkAddr, getsockname};
+use socket2::Socket;
+
+fn checked(result: c_int) -> io::Result<()> {
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Ties the socket to an interface. It takes in nothing until the protocol is other than zero.
+pub(crate) fn bind(socket: &Socket, interface: u32, protocol: u16) -> io::Result<()> {
+    let address = sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: protocol.to_be(),
+        sll_ifindex: interface as c_int,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
+    };
+    // SAFETY: the pointer and the length are those of a live `sockaddr_ll`, which is only read.
+    checked(unsafe {
+        libc::bind(
+            socket.as_raw_fd(),
+            (&raw const address).cast(),
+            size_of::<sockaddr_ll>() as socklen_t,
+        )
+    })
+}
+
+/// The `ARPHRD_*` kind of the interface that the socket is bound to.
+pub(crate) fn hardware_type(socket: &Socket) -> io::Result<u16> {
+    Ok(getsockname::<LinkAddr>(socket.as_raw_fd())?.hatype())
+}
+
+/// Unlike setting the interface's flag, this needs no CAP_NET_ADMIN, and ends with the socket.
+pub(crate) fn set_promiscuous(socket: &Socket, interface: u32) -> io::Result<()> {
+    let request = packet_mreq {
+        mr_ifindex: interface as c_int,
+        mr_type: libc::PACKET_MR_PROMISC as u16,
+        mr_alen: 0,
+        mr_address: [0; 8],
+    };
+    let (value, length) = ((&raw const request).cast(), size_of::<packet_mreq>() as socklen_t);
+    // SAFETY: the pointer and the length are those of a live `packet_mreq`, which is only read.
+    checked(unsafe {
+        libc::setsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_PACKET,
+            libc::PACKET_ADD_MEMBERSHIP,
+            value,
+            length,
+        )
+    })
+}
+
+/// How many frames the kernel has had no room for since the last call.
+pub(crate) fn take_drops(socket: &Socket) -> io::Result<u32> {
+    let mut stats = tpacket_stats { tp_packets: 0, tp_drops: 0 };
+    let (value, mut length) = ((&raw mut stats).cast(), size_of::<tpacket_stats>() as socklen_t);
+    // SAFETY: the kernel writes at most `length` bytes into `stats`, for which any bytes are valid.
+    checked(unsafe {
+        libc::getsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_PACKET,
+            libc::PACKET_STATISTICS,
+            value,
+            &raw mut length,
+        )
+    })?;
+    Ok(stats.tp_drops)
+}

@@ -1,0 +1,193 @@
+//! A lease of either family, and its form as a binding. Times are milliseconds since 1970.
+
+use std::net::IpAddr;
+
+use flap_core::{Binding, Namespace};
+use flap_extensions::{Mac, Typed, dhcp, dhcp6};
+use flap_runtime::{Refusal, Transaction};
+use ipnet::IpNet;
+use jiff::Timestamp;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::{MobileId, Naming};
+
+pub(crate) const SECOND: i64 = 1000;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Client {
+    pub(crate) hwaddr: Option<Vec<u8>>,
+    /// The client identifier, or the DUID.
+    pub(crate) id: Option<Vec<u8>>,
+}
+
+/// Where a relay says that a client is.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Place {
+    pub(crate) relay: Option<IpAddr>,
+    /// The circuit id, or the interface id.
+    pub(crate) circuit: Option<Vec<u8>>,
+    pub(crate) remote: Option<Vec<u8>>,
+    pub(crate) subscriber: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Lease {
+    pub(crate) address: IpNet,
+    pub(crate) client: Client,
+    pub(crate) place: Place,
+    pub(crate) server: IpAddr,
+    /// `None` is for ever.
+    pub(crate) expires: Option<i64>,
+}
+
+fn compare<T: PartialEq>(a: &Option<T>, b: &Option<T>) -> Option<bool> {
+    a.as_ref().zip(b.as_ref()).map(|(a, b)| a == b)
+}
+
+impl Client {
+    /// Something that both know is equal, and nothing differs.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        let comparisons = [compare(&self.hwaddr, &other.hwaddr), compare(&self.id, &other.id)];
+        comparisons.contains(&Some(true)) && !comparisons.contains(&Some(false))
+    }
+
+    pub(crate) fn fill(&mut self, other: &Self) {
+        self.hwaddr = self.hwaddr.take().or_else(|| other.hwaddr.clone());
+        self.id = self.id.take().or_else(|| other.id.clone());
+    }
+
+    pub(crate) fn mac(&self) -> Option<Mac> {
+        self.hwaddr.as_deref()?.try_into().ok().map(Mac)
+    }
+
+    /// The usual client identifier is the MAC, which gives the same digest where it is not known.
+    pub(crate) fn holder(&self) -> Vec<u8> {
+        let name = match self.id.as_deref() {
+            Some([1, mac @ ..]) if mac.len() == 6 => mac,
+            id => id.or(self.hwaddr.as_deref()).unwrap_or_default(),
+        };
+        xxh3_64(name).to_be_bytes().into()
+    }
+
+    /// Digits, after any type byte and before any `@realm`.
+    fn mobile_digits(&self) -> Option<String> {
+        let id = self.id.as_deref()?;
+        let text = str::from_utf8(id.strip_prefix(&[0]).unwrap_or(id)).ok()?;
+        let digits = text.split('@').next()?.trim_start_matches('+').trim_end_matches('\0');
+        ((5..=15).contains(&digits.len()) && digits.bytes().all(|c| c.is_ascii_digit()))
+            .then(|| digits.to_owned())
+    }
+}
+
+impl Place {
+    pub(crate) fn names_line(&self) -> bool {
+        self.circuit.is_some() || self.remote.is_some() || self.subscriber.is_some()
+    }
+
+    /// Whether this can be `known`, told less fully: all that it gives is equal.
+    pub(crate) fn is_part_of(&self, known: &Self) -> bool {
+        (self.relay.is_none() || self.relay == known.relay)
+            && (self.circuit.is_none() || self.circuit == known.circuit)
+            && (self.remote.is_none() || self.remote == known.remote)
+            && (self.subscriber.is_none() || self.subscriber == known.subscriber)
+    }
+}
+
+pub(crate) fn technology(address: IpAddr) -> Namespace {
+    if address.is_ipv4() { Namespace::DHCP } else { Namespace::DHCP6 }
+}
+
+pub(crate) fn timestamp(millisecond: i64) -> Timestamp {
+    Timestamp::from_millisecond(millisecond).unwrap_or(Timestamp::MAX)
+}
+
+/// When a lifetime that starts at `from` ends. Both protocols use all ones for infinity.
+pub(crate) fn expiry(from: i64, seconds: u32) -> Option<i64> {
+    (seconds != u32::MAX).then(|| from + i64::from(seconds) * SECOND)
+}
+
+/// Some relays and servers hand out addresses that no subscriber can call from.
+pub(crate) fn is_assignable(address: IpNet) -> bool {
+    let ip = address.addr();
+    let is_sane = match address {
+        IpNet::V4(host) => !host.addr().is_broadcast(),
+        // A prefix that is shorter than a whole ISP's would claim strangers.
+        IpNet::V6(prefix) => prefix.prefix_len() >= 32 && prefix.addr().to_ipv4_mapped().is_none(),
+    };
+    is_sane && !ip.is_unspecified() && !ip.is_multicast()
+}
+
+impl Lease {
+    /// An attachment as a lease, with its `x:holder`.
+    pub(crate) fn of(binding: &Binding) -> Option<(Self, Vec<u8>)> {
+        let expires = binding.access.expires.map(|time| time.as_millisecond());
+        if binding.technology == Namespace::DHCP {
+            let Typed { terminal, access, .. } = Typed::<dhcp::Dhcp>::try_from(binding).ok()?;
+            let access = access?;
+            let client = Client { hwaddr: terminal.hwaddr, id: terminal.client_id };
+            let place = Place {
+                relay: access.relay,
+                circuit: access.circuit_id,
+                remote: terminal.remote_id,
+                subscriber: access.subscriber_id,
+            };
+            return Some((
+                Self {
+                    address: terminal.ip?.into(),
+                    client,
+                    place,
+                    server: access.server?,
+                    expires,
+                },
+                terminal.holder?,
+            ));
+        }
+        let Typed { terminal, access, .. } = Typed::<dhcp6::Dhcp6>::try_from(binding).ok()?;
+        let (address, access) = (terminal.prefix.or(terminal.ip.map(IpNet::from))?, access?);
+        let client = Client { hwaddr: terminal.hwaddr.map(|mac| mac.0.into()), id: terminal.duid };
+        let place = Place {
+            relay: access.relay,
+            circuit: access.interface_id,
+            remote: access.remote_id,
+            subscriber: None,
+        };
+        Some((Self { address, client, place, server: access.server?, expires }, terminal.holder?))
+    }
+
+    pub(crate) fn attach(
+        self,
+        holder: Vec<u8>,
+        time: i64,
+        annotation: &[u8],
+        naming: &Naming,
+        tx: &mut Transaction<'_>,
+    ) -> Result<(), Refusal> {
+        let Self { address, client, place, server, expires } = self;
+        let (time, expires) = (timestamp(time), expires.map(timestamp));
+        if address.addr().is_ipv4() {
+            let (mut terminal, mut access) = (dhcp::Terminal::default(), dhcp::Access::default());
+            match naming.client_id {
+                Some(MobileId::Imsi) => terminal.imsi = client.mobile_digits(),
+                Some(MobileId::Msisdn) => terminal.msisdn = client.mobile_digits(),
+                None => {}
+            }
+            (terminal.ip, terminal.realm, terminal.holder) =
+                (Some(address.addr()), naming.realm.clone(), Some(holder));
+            (terminal.hwaddr, terminal.client_id, terminal.remote_id) =
+                (client.hwaddr, client.id, place.remote);
+            (access.server, access.relay) = (Some(server), place.relay);
+            (access.circuit_id, access.subscriber_id) = (place.circuit, place.subscriber);
+            return tx.attach_typed::<dhcp::Dhcp>(&terminal, &access, time, expires, annotation);
+        }
+        let (mut terminal, mut access) = (dhcp6::Terminal::default(), dhcp6::Access::default());
+        match address.prefix_len() {
+            128 => terminal.ip = Some(address.addr()),
+            _ => terminal.prefix = Some(address),
+        }
+        (terminal.realm, terminal.holder) = (naming.realm.clone(), Some(holder));
+        (terminal.hwaddr, terminal.duid) = (client.mac(), client.id);
+        (access.server, access.relay) = (Some(server), place.relay);
+        (access.interface_id, access.remote_id) = (place.circuit, place.remote);
+        tx.attach_typed::<dhcp6::Dhcp6>(&terminal, &access, time, expires, annotation)
+    }
+}

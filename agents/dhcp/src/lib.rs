@@ -1,0 +1,24 @@
+//! FLAP collectors for DHCPv4 and DHCPv6.
+//!
+//! [`FeedCollector`] listens to the traffic between relays and servers. [`LeasequeryCollector`]
+//! asks the servers. Both record through `ledger`, whose rules keep them from fighting over a
+//! binding.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod feed;
+mod lease;
+mod leasequery;
+mod ledger;
+mod recent;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+pub use feed::{Feed, FeedCollector};
+pub use leasequery::LeasequeryCollector;
+pub use settings::{BulkQuery, FeedSettings, LeasequerySettings, MobileId, Naming};
+
+/// Both collectors have this name, so that they share their notes.
+const NAME: &str = "dhcp";
