@@ -192,7 +192,10 @@ impl<S: Source> FlapChannel<S> {
                 let before = since.checked_sub(SignedDuration::from_nanos(1));
                 Cursor::after(before.unwrap_or(Timestamp::MIN).min(head))
             }
-            None => Cursor::full(head),
+            // Departures that are waiting to be notified are not left out.
+            None => Cursor::full(
+                self.notifications.as_ref().map_or(head, |waiting| waiting.after.min(head)),
+            ),
         };
         cursor.technology = request.technology.clone();
         let covers_notifications = cursor.technology.is_none()

@@ -24,6 +24,7 @@ pub(crate) fn parse(bytes: &[u8], scope: &Scope) -> Result<Document, Fault> {
     let text = str::from_utf8(bytes).map_err(|_| malformed("the message is not UTF-8"))?;
     check_characters(text)?;
     let mut reader = Reader::from_str(text.strip_prefix('\u{FEFF}').unwrap_or(text));
+    reader.config_mut().check_comments = true;
     let mut tree = Tree {
         scope,
         declarations: Vec::new(),
@@ -39,9 +40,13 @@ pub(crate) fn parse(bytes: &[u8], scope: &Scope) -> Result<Document, Fault> {
                 tree.close()?;
             }
             Event::End(_) => tree.close()?,
+            Event::Text(text) if text.contains("]]>") => return Err(malformed("text holds ']]>'")),
             Event::Text(text) => tree.text.push_str(&text.xml10_content()),
             Event::CData(text) => tree.text.push_str(&text.xml10_content()),
             Event::GeneralRef(reference) => tree.push_reference(&reference)?,
+            Event::Decl(_) if !tree.open.is_empty() || tree.root.is_some() => {
+                return Err(malformed("the XML declaration is not at the start"));
+            }
             Event::Decl(declaration) => check_encoding(&declaration, text)?,
             Event::DocType(_) => return Err(malformed("a DOCTYPE is not allowed")),
             Event::Comment(_) | Event::PI(_) => {}
@@ -76,6 +81,10 @@ impl Tree<'_> {
                 return Err(over_limit(format!("an element has over {MAX_ATTRIBUTES} attributes")));
             }
             let attribute = attribute.map_err(malformed)?;
+            let name_at = attribute.key.0.as_ptr().addr().wrapping_sub(tag.as_ptr().addr());
+            if !tag.as_bytes().get(name_at.wrapping_sub(1)).is_some_and(u8::is_ascii_whitespace) {
+                return Err(malformed("attributes need a space between them"));
+            }
             if attribute.value.contains('<') {
                 return Err(malformed("an attribute's value holds '<'"));
             }

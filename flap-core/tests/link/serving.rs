@@ -161,3 +161,21 @@ async fn a_lis_can_close_its_channel_and_release_the_session() {
     }
     assert_eq!(raw.next().await, None);
 }
+
+#[tokio::test]
+async fn a_full_sync_does_not_swallow_a_departure_that_was_waiting() {
+    let agent = Agent::start(true).await;
+    let mut raw = plain_channel(&agent, "").await;
+    fill(&agent, 2000);
+    agent.table.put(binding("192.0.2.9", None));
+    raw.send(1, "<sync/>");
+    let mut told = String::new();
+    while !told.ends_with("NUL ") {
+        let text = raw.next_text().await;
+        if text.starts_with("MSG") {
+            raw.session.reply(1, beep::Reply::Positive(Vec::new())).unwrap();
+        }
+        told += &text;
+    }
+    assert!(told.contains("192.0.2.9"));
+}
