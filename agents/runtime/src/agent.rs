@@ -35,6 +35,11 @@ impl Agent {
         self.0.members.push(Member { collector, sink, technologies });
     }
 
+    /// Whether it has no collector.
+    pub fn is_empty(&self) -> bool {
+        self.0.members.is_empty()
+    }
+
     /// Collects and serves FLAP until `stop` completes. Then it stops the collectors, closes the
     /// connections, and stores what is still staged.
     pub async fn run(

@@ -57,6 +57,12 @@ impl Hold {
         }
     }
 
+    /// Port ranges are reported only as they change, so any request speaks for those.
+    pub(super) fn is_named_by(&self, request: &Request<'_>) -> bool {
+        let is_this = |(_, address): &(u8, IpNet)| self.id() == Id::Address(*address);
+        !matches!(self, Self::Address { .. }) || request.addresses.iter().any(is_this)
+    }
+
     pub(super) fn can_be_ambiguous(&self) -> bool {
         matches!(self, Self::Tunnel { .. } | Self::Ports { protocol: 1.., .. })
     }
@@ -68,6 +74,17 @@ pub(super) fn update_addresses(holds: &mut Vec<Hold>, request: &Request<'_>) {
     let is_reported = |wanted: u8| request.addresses.iter().any(|(kind, _)| *kind == wanted);
     holds.retain(|hold| !matches!(hold, Hold::Address { kind, .. } if is_reported(*kind)));
     for (kind, address) in &request.addresses {
+        add(holds, Hold::Address { kind: *kind, ip: address.addr(), length: address.prefix_len() });
+    }
+}
+
+/// Adds only those kinds of address that the session has none of.
+pub(super) fn add_missing_addresses(holds: &mut Vec<Hold>, request: &Request<'_>) {
+    let held = holds.clone();
+    let is_held = |wanted: u8| {
+        held.iter().any(|hold| matches!(hold, Hold::Address { kind, .. } if *kind == wanted))
+    };
+    for (kind, address) in request.addresses.iter().filter(|(kind, _)| !is_held(*kind)) {
         add(holds, Hold::Address { kind: *kind, ip: address.addr(), length: address.prefix_len() });
     }
 }

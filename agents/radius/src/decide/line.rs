@@ -21,7 +21,7 @@ static TERSE: LazyLock<Codec> = LazyLock::new(|| {
 });
 
 /// A tunnel is always in `access` here, whichever end reported it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Line {
     pub(super) terminal: Terminal,
     pub(super) access: Access,
@@ -30,6 +30,12 @@ pub(super) struct Line {
 macro_rules! any_differs {
     ($a:expr, $b:expr, $($field:ident),*) => {
         $(($a.$field.is_some() && $b.$field.is_some() && $a.$field != $b.$field))||*
+    };
+}
+
+macro_rules! any_equal {
+    ($a:expr, $b:expr, $($field:ident),*) => {
+        $(($a.$field.is_some() && $a.$field == $b.$field))||*
     };
 }
 
@@ -114,6 +120,20 @@ impl Line {
             ssid,
             cell
         )
+    }
+
+    /// Whether two sessions are on one line: something that both name is equal, and nothing differs.
+    /// A service may have a NAS-Port of its own.
+    pub(super) fn is_on_line_of(&self, other: &Self) -> bool {
+        let (ours, its) = (&self.access, &other.access);
+        let by_port = ours.port.is_some() && ours.port == its.port;
+        !any_differs!(ours, its, port_id, circuit_id, remote_id, l2tp, bssid, ssid, cell)
+            && (by_port || any_equal!(ours, its, port_id, circuit_id, remote_id, l2tp, bssid, cell))
+    }
+
+    pub(super) fn forget_place(&mut self) {
+        let known = std::mem::take(&mut self.access);
+        (self.access.nas_ip, self.access.nas_id) = (known.nas_ip, known.nas_id);
     }
 
     pub(super) fn is_other_device(&self, other: &Self) -> bool {

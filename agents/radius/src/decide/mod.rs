@@ -26,6 +26,8 @@ use session::{Marks, Relation, Session, SessionId, Sighting};
 
 /// The most bindings of one accounting session.
 const MAX_HOLDS: usize = 256;
+/// In milliseconds. A NAS notices well within this that a session's subscriber has gone.
+const LONGEST_LEFTOVER: i64 = 10 * 60 * 1000;
 
 /// A request from a known client, with all that can be worked out before the table is locked.
 pub(crate) struct Accepted<'a> {
@@ -116,7 +118,7 @@ impl Decision<'_, '_> {
                 return self.continue_session(name, session, line);
             }
             (Some(session), Some(Relation::Overtaken)) => {
-                return self.apply_overtaken(name, session);
+                return self.apply_overtaken(name, session, line);
             }
             (_, Some(Relation::Past)) => return self.pass("late"),
             _ if reset.is_some_and(|reset| reset.follows(&moment)) => return self.pass("late"),
@@ -146,8 +148,10 @@ impl Decision<'_, '_> {
             let lost_cell = self.accepted.request.user_location.is_some()
                 && line.access.cell.is_none()
                 && earlier.access.cell.take().is_some();
-            if lost_cell || line.is_elsewhere(&earlier) {
+            if lost_cell || session.marks.has_moved_to(&self.seen.marks) {
                 session.moved = Some(at);
+            }
+            if lost_cell || line.is_elsewhere(&earlier) {
                 line.fill_identity(&earlier);
             } else {
                 line.fill(&earlier);
@@ -159,14 +163,47 @@ impl Decision<'_, '_> {
         self.report(name, session, line, false)
     }
 
-    /// Port ranges are reported one change at a time, so a later request does not make up for these.
-    fn apply_overtaken(&mut self, name: SessionId, mut session: Session) -> Result<(), Refusal> {
-        let changes = &self.accepted.request.port_changes;
-        let line = (!changes.is_empty()).then(|| self.bindings.line_of(name, &session));
-        let Some(line) = line.flatten() else { return self.pass("late") };
-        let before = session.holds.clone();
-        hold::update_ports(&mut session.holds, changes);
+    /// A later request need not make up for this one: it may have left out the line or an address,
+    /// and port ranges are reported one change at a time.
+    fn apply_overtaken(
+        &mut self,
+        name: SessionId,
+        mut session: Session,
+        late: Line,
+    ) -> Result<(), Refusal> {
+        let known = self.bindings.line_of(name, &session).unwrap_or_else(|| late.clone());
+        let (mut line, before) = (known.clone(), session.holds.clone());
+        if !late.is_elsewhere(&known) && session.moved.is_none() {
+            line.fill(&late);
+            session.marks.fill(&self.seen.marks);
+        }
+        self.update_holds(&mut session, &line, hold::add_missing_addresses);
+        if session.holds == before && line == known {
+            return self.pass("late");
+        }
         self.bind(name, session, &before, &line, self.seen.moment.at)
+    }
+
+    fn update_holds(
+        &self,
+        session: &mut Session,
+        line: &Line,
+        addresses: fn(&mut Vec<Hold>, &Request<'_>),
+    ) {
+        let Accepted { request, client, .. } = self.accepted;
+        let holds = &mut session.holds;
+        holds.retain(|hold| !matches!(hold, Hold::Tunnel { .. } | Hold::Mac(_)));
+        addresses(holds, request);
+        hold::update_ports(holds, &request.port_changes);
+        let is_lac = |tunnel: &L2tp| match client.l2tp_end {
+            L2tpEnd::Auto => holds.is_empty() && !request.is_tunnel_server(tunnel),
+            end => end == L2tpEnd::Lac,
+        };
+        if let Some(tunnel) = line.access.l2tp.filter(is_lac) {
+            holds.push(Hold::tunnel(tunnel));
+        } else if holds.is_empty() && line.access.l2tp.is_none() && !request.is_ppp() {
+            holds.extend(line.terminal.hwaddr.map(|mac| Hold::Mac(mac.0)));
+        }
     }
 
     fn report(
@@ -180,19 +217,7 @@ impl Decision<'_, '_> {
         session.take_in(&self.seen);
         session.set_lifetime(request.interim_interval, client);
         let before = session.holds.clone();
-        let was_keyless = |hold: &Hold| matches!(hold, Hold::Tunnel { .. } | Hold::Mac(_));
-        session.holds.retain(|hold| !was_keyless(hold));
-        hold::update_addresses(&mut session.holds, request);
-        hold::update_ports(&mut session.holds, &request.port_changes);
-        let is_lac = |tunnel: &L2tp| match client.l2tp_end {
-            L2tpEnd::Auto => session.holds.is_empty() && !request.is_tunnel_server(tunnel),
-            end => end == L2tpEnd::Lac,
-        };
-        if let Some(tunnel) = line.access.l2tp.filter(is_lac) {
-            session.holds.push(Hold::tunnel(tunnel));
-        } else if session.holds.is_empty() && line.access.l2tp.is_none() && !request.is_ppp() {
-            session.holds.extend(line.terminal.hwaddr.map(|mac| Hold::Mac(mac.0)));
-        }
+        self.update_holds(&mut session, &line, hold::update_addresses);
         let since = if is_new { session.started } else { self.seen.moment.at };
         self.bind(name, session, &before, &line, since)
     }
@@ -216,9 +241,13 @@ impl Decision<'_, '_> {
             self.bindings.release(name, *hold, at)?;
         }
         let moved = session.moved == Some(at);
+        let is_persistent =
+            session.outdated_since.is_some_and(|since| at - since >= LONGEST_LEFTOVER);
+        let mut is_outdated = false;
         let (mut all_bound, mut refusal) = (!session.holds.is_empty(), None);
         for hold in &session.holds {
             let fresh_since = (moved || !names(before, hold)).then_some(since);
+            let persists = is_persistent && hold.is_named_by(&self.accepted.request);
             let outcome = self.bindings.claim(&Claim {
                 name,
                 session: &session,
@@ -227,8 +256,10 @@ impl Decision<'_, '_> {
                 at,
                 fresh_since,
                 moved,
+                persists,
             });
             all_bound &= outcome == Ok(Outcome::Bound);
+            is_outdated |= outcome == Ok(Outcome::Outdated);
             let id = || hold.id();
             match outcome {
                 Ok(Outcome::Bound) => {}
@@ -237,6 +268,7 @@ impl Decision<'_, '_> {
                 Err(error) => refusal = Some(error),
             }
         }
+        session.outdated_since = is_outdated.then(|| session.outdated_since.unwrap_or(at));
         session.parked = if all_bound { Vec::new() } else { line.park() };
         if refusal.is_some() {
             // The NAS will send this again, and it must not then pass for a repeat.

@@ -41,8 +41,8 @@ impl Moment {
             _ => request.session_time.filter(|elapsed| *elapsed <= LONGEST_SESSION),
         };
         Self {
-            // Nothing happens after it has been reported, and a fast clock must not win arguments.
-            at: stamped.map_or(reckoned, |at| at.min(now)),
+            // Nothing happens after it was first reported, and a fast clock must not win arguments.
+            at: stamped.map_or(reckoned, |at| at.min(reckoned)),
             exact: stamped.is_some(),
             reckoned,
             elapsed,

@@ -24,6 +24,8 @@ struct Alias {
     renew_after: i64,
     /// Another NAS has used the same address or identifier, so until then it names neither.
     ambiguous_until: i64,
+    /// So far it has only been used alone.
+    is_alone: bool,
 }
 
 impl Nas {
@@ -48,26 +50,46 @@ impl Nas {
         });
         let ip = ip.as_ref().map_or(&[][..], |octets| octets);
         let id = self.id.as_deref().unwrap_or_default().as_bytes();
-        let group = digest(&[realm, ip, id]);
-        let now = tx.now().as_millisecond();
-        if ip.is_empty() || id.is_empty() {
-            let alias = notes::recall::<Alias>(tx, notes::ALIASES, group);
-            return Ok(alias
-                .filter(|alias| alias.ambiguous_until <= now)
-                .map_or(group, |alias| alias.group));
-        }
+        let (name, now) = (digest(&[realm, ip, id]), tx.now().as_millisecond());
         let lifetime = millis(client.lifetime);
-        for half in [digest(&[realm, ip, b""]), digest(&[realm, b"", id])] {
-            let ambiguous_until = match notes::recall::<Alias>(tx, notes::ALIASES, half) {
-                Some(old) if old.group == group && now < old.renew_after => continue,
+        let recall =
+            |tx: &mut Transaction<'_>, name| notes::recall::<Alias>(tx, notes::ALIASES, name);
+        let remember = |tx: &mut Transaction<'_>, name, group, ambiguous_until, is_alone| {
+            let alias = Alias { group, renew_after: now + lifetime, ambiguous_until, is_alone };
+            notes::remember(tx, notes::ALIASES, name, &alias, timestamp(now + 2 * lifetime))
+        };
+        let known = recall(tx, name);
+        if ip.is_empty() || id.is_empty() {
+            return match known {
+                Some(alias) if now < alias.ambiguous_until => Ok(name),
+                Some(alias) if now < alias.renew_after => Ok(alias.group),
+                Some(alias) => {
+                    remember(tx, name, alias.group, 0, alias.is_alone).map(|()| alias.group)
+                }
+                None => remember(tx, name, name, 0, true).map(|()| name),
+            };
+        }
+        // A NAS that first went by one half keeps the group that it had.
+        let halves = [digest(&[realm, ip, b""]), digest(&[realm, b"", id])]
+            .map(|half| (half, recall(tx, half)));
+        let alone =
+            halves.iter().filter_map(|(_, alias)| alias.as_ref()).find(|alias| alias.is_alone);
+        let group = known.as_ref().or(alone).map_or(name, |alias| alias.group);
+        if known.is_none_or(|alias| alias.renew_after <= now) {
+            remember(tx, name, group, 0, false)?;
+        }
+        for (half, old) in halves {
+            let ambiguous_until = match old {
+                Some(old) if old.group == group && !old.is_alone && now < old.renew_after => {
+                    continue;
+                }
                 Some(old) if old.group != group && now + lifetime / 2 < old.ambiguous_until => {
                     continue;
                 }
                 Some(old) if old.group != group => now + lifetime,
                 old => old.map_or(0, |old| old.ambiguous_until),
             };
-            let alias = Alias { group, renew_after: now + lifetime, ambiguous_until };
-            notes::remember(tx, notes::ALIASES, half, &alias, timestamp(now + 2 * lifetime))?;
+            remember(tx, half, group, ambiguous_until, false)?;
         }
         Ok(group)
     }
@@ -129,9 +151,8 @@ impl Reset {
     pub(super) fn repeats(&self, earlier: &Self, request: &Request<'_>) -> bool {
         let later_by = self.at - earlier.at;
         let is_resent = self.authenticator == earlier.authenticator && later_by <= RETRANSMISSION;
-        let is_retried = self.fingerprint == earlier.fingerprint
-            && (self.exact || request.delay.is_some_and(|delay| delay > 0))
-            && later_by <= 2 * SECOND;
+        let is_delayed = request.delay.is_some_and(|delay| delay > 0) && later_by <= 2 * SECOND;
+        let is_retried = self.fingerprint == earlier.fingerprint && (self.exact || is_delayed);
         later_by < 0 || is_resent || is_retried
     }
 

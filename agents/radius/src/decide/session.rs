@@ -28,7 +28,10 @@ type Mark = Option<[u8; 2]>;
 /// Short digests that tell one use of an id from another. The values themselves are in the binding.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Marks {
-    pub(super) ports: [Mark; 3],
+    /// NAS-Port, NAS-Port-Id, the circuit and remote ids, and the BSSID.
+    pub(super) ports: [Mark; 5],
+    /// The cell and the tunnel, which may change within a session.
+    roaming: [Mark; 2],
     mac: Mark,
     user: Mark,
 }
@@ -46,6 +49,12 @@ impl Marks {
                 port,
                 line.access.port_id.as_ref().map(|id| mark(id.as_bytes())),
                 request.circuit_id().map(mark),
+                request.remote_id().map(mark),
+                line.access.bssid.map(|bssid| mark(&bssid.0)),
+            ],
+            roaming: [
+                line.access.cell.as_ref().map(|cell| mark(cell.as_bytes())),
+                line.access.l2tp.map(|tunnel| mark(&tunnel.session.to_le_bytes())),
             ],
             mac: line.terminal.hwaddr.map(|mac| mark(&mac.0)),
             user: request.user.map(mark),
@@ -56,13 +65,28 @@ impl Marks {
         self.ports.into_iter().zip(other.ports).any(|(ours, its)| differ(ours, its))
     }
 
+    pub(super) fn has_moved_to(&self, other: &Self) -> bool {
+        self.is_other_port(other)
+            || self.roaming.into_iter().zip(other.roaming).any(|(ours, its)| differ(ours, its))
+    }
+
+    pub(super) fn names_place(&self) -> bool {
+        self.ports.iter().chain(&self.roaming).any(Option::is_some)
+    }
+
     /// A service may go by a name of its own, but not from another MAC.
     pub(super) fn is_other_subscriber(&self, other: &Self) -> bool {
         differ(self.user, other.user) && (self.mac.is_none() || self.mac != other.mac)
     }
 
+    pub(super) fn fill(&mut self, older: &Self) {
+        let newer = std::mem::replace(self, *older);
+        self.update(&newer);
+    }
+
     fn update(&mut self, newer: &Self) {
         self.ports = std::array::from_fn(|at| newer.ports[at].or(self.ports[at]));
+        self.roaming = std::array::from_fn(|at| newer.roaming[at].or(self.roaming[at]));
         (self.mac, self.user) = (newer.mac.or(self.mac), newer.user.or(self.user));
     }
 }
@@ -100,6 +124,8 @@ pub(super) struct Session {
     pub(super) started: i64,
     /// When it last changed its place, if it has.
     pub(super) moved: Option<i64>,
+    /// When it was first told that another session has what it reports.
+    pub(super) outdated_since: Option<i64>,
     /// Its last sign of life.
     pub(super) last: i64,
     exact: bool,
@@ -129,7 +155,8 @@ impl Session {
         if ahead > SECOND {
             let back = |time: i64| time - ahead;
             (session.started, session.moved) = (back(session.started), session.moved.map(back));
-            session.last = back(session.last);
+            (session.last, session.outdated_since) =
+                (back(session.last), session.outdated_since.map(back));
         }
         Some(session)
     }
@@ -179,12 +206,14 @@ impl Session {
         // A Wi-Fi station keeps its session as it roams from port to port.
         let may_roam = seen.wireless && seen.status != Status::Start;
         let other_port = self.marks.is_other_port(&seen.marks);
-        let is_elsewhere = differ(self.marks.mac, seen.marks.mac) || (other_port && !may_roam);
+        let other_user = seen.status == Status::Start && differ(self.marks.user, seen.marks.user);
+        let is_elsewhere =
+            differ(self.marks.mac, seen.marks.mac) || other_user || (other_port && !may_roam);
         let is_older = moment.at + early < self.last;
         let is_recent = moment.at - self.last <= RETRANSMISSION;
         let counts_less = self.elapsed.zip(moment.elapsed).is_some_and(|(ours, its)| its < ours);
 
-        if began_later {
+        if began_later || (self.ended && self.is_outlived_by(seen)) {
             Relation::Successor
         } else if is_elsewhere {
             if is_older { Relation::Past } else { Relation::Elsewhere }
@@ -197,6 +226,19 @@ impl Session {
         } else {
             Relation::Current
         }
+    }
+
+    /// Whether an Interim-Update shows life well after the Stop. The id was then reused too soon for
+    /// its Start to be told from a delayed one.
+    fn is_outlived_by(&self, Sighting { moment, status, .. }: &Sighting) -> bool {
+        let lasted_longer = |(_, its): (u32, u32)| {
+            i64::from(its) * SECOND > self.last - self.started + RETRANSMISSION
+        };
+        *status == Status::Interim
+            && moment.at > self.last + 2 * RETRANSMISSION
+            && (moment.exact
+                || moment.started().is_some_and(|started| started + JITTER >= self.last)
+                || self.elapsed.zip(moment.elapsed).is_some_and(lasted_longer))
     }
 
     pub(super) fn take_in(&mut self, seen: &Sighting) {

@@ -374,3 +374,14 @@ fn a_mobile_has_its_imsi_number_and_cell() {
         assert_eq!(terminal.hwaddr, None);
     }
 }
+
+#[test]
+fn a_shared_address_reported_as_a_subscribers_own_takes_no_port_from_another() {
+    let mut bench = Bench::new();
+    bench.send(with_ports(start("a", "p1"), 1, Some((1000, 1999)), 0));
+    bench.wait(9).send(start("b", "p2").ip([203, 0, 113, 9]));
+    assert_eq!(
+        [1500, 5000].map(|port| bench.port_of(&shared_port(Some(port)))),
+        [Ok(Some("p1".into())), Ok(None)]
+    );
+}

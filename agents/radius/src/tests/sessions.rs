@@ -315,16 +315,32 @@ fn an_overtaken_interim_does_not_bring_an_old_address_back() {
 #[test]
 fn a_binding_lasts_while_any_holder_on_its_line_lives() {
     let bare_service = Request::start("service").nas("bras1").ip(A);
-    for service in [start("service", "p1"), bare_service] {
+    let own_names = start("service", "p1").bytes(USER_NAME, "video").integer(NAS_PORT, 2);
+    for (service, is_bare) in
+        [(start("service", "p1"), false), (own_names, false), (bare_service, true)]
+    {
         for order in [["service", "parent"], ["parent", "service"]] {
             let mut bench = Bench::new();
-            let parent = bench.send(start("parent", "p1").circuit("c1")).only();
-            let shared = bench.wait(10).send(service.clone()).only();
+            let parent = bench
+                .send(
+                    start("parent", "p1")
+                        .circuit("c1")
+                        .bytes(USER_NAME, "alice")
+                        .integer(NAS_PORT, 1),
+                )
+                .only();
+            let shared = bench
+                .wait(10)
+                .send(service.clone())
+                .send(service.clone().integer(STATUS, 3))
+                .only();
             assert_eq!(
                 (&shared.terminal, &shared.access, shared.time),
                 (&parent.terminal, &parent.access, parent.time)
             );
-            bench.wait(10).send(stop(order[0])).assert_on("p1").send(stop(order[1])).assert_empty();
+            // A service that never named the line does not keep it by itself.
+            let left = if is_bare && order[0] == "parent" { "" } else { "p1" };
+            bench.wait(10).send(stop(order[0])).assert_on(left).send(stop(order[1])).assert_empty();
         }
     }
 }
@@ -368,4 +384,113 @@ fn a_full_table_leaves_new_requests_unanswered_until_there_is_room() {
     assert_eq!((bench.deliver(&second), bench.count("not_recorded")), (None, 1));
     bench.send(interim("a", "p1")).send(stop("a")).deliver(&second).unwrap();
     bench.assert_table(&["198.51.100.8@p2"]);
+}
+
+#[test]
+fn a_fast_nas_clock_does_not_cancel_the_delay() {
+    let stamped = |request: Request, ahead: u32| request.integer(TIMESTAMP, EPOCH as u32 + ahead);
+    let mut bench = Bench::new();
+    bench.send(stamped(start("b", "p2"), 60)).wait(2);
+    bench.send(stamped(accounting_on(), 40).integer(DELAY, 20));
+    bench.send(stamped(start("a", "p1").nas("bras2"), 20).integer(DELAY, 40)).assert_on("p2");
+}
+
+#[test]
+fn an_overtaken_request_fills_in_what_the_later_one_left_out() {
+    let prefix = [0, 32, 0x20, 0x01, 0x0d, 0xb8];
+    let mut bench = Bench::new();
+    bench.send(Request::interim("s").nas("bras1").bytes(123, prefix).integer(SESSION_TIME, 3));
+    bench
+        .send(start("s", "p1").integer(DELAY, 3))
+        .assert_table(&["198.51.100.7@p1", "2001:db8::/32@p1"]);
+}
+
+#[test]
+fn a_displaced_session_gets_its_address_back_only_by_outlasting_any_leftover() {
+    for stops in [true, false] {
+        let mut bench = Bench::new();
+        bench.send(start("a", "p1")).wait(10).send(start("b", "p2")).wait(10);
+        if stops {
+            bench.send(stop("b"));
+        }
+        let before = bench.bindings();
+        bench.wait(300).send(interim("a", "p1")).wait(300).send(interim("a", "p1"));
+        assert_eq!(bench.wait(300).send(Request::interim("a").nas("bras1")).bindings(), before);
+        bench.wait(300).send(interim("a", "p1")).assert_on("p1");
+    }
+    let mut bench = Bench::new();
+    bench.send(start("a", "p1")).wait(10).send(start("b", "p2"));
+    for _ in 0..5 {
+        bench.wait(300).send(interim("b", "p2")).send(interim("a", "p1")).assert_on("p2");
+    }
+}
+
+#[test]
+fn an_id_reused_at_once_is_found_by_its_marks_or_by_its_interims() {
+    let first = || start("1", "p1").bytes(USER_NAME, "alice").bytes(CALLED, "020000000001:office");
+    for changed in [
+        first().without(USER_NAME).bytes(USER_NAME, "bob"),
+        first().without(CALLED).bytes(CALLED, "020000000002:office"),
+    ] {
+        Bench::new().send(first()).wait(99).send(stop("1")).wait(1).send(changed).assert_on("p1");
+    }
+    let mut bench = Bench::new();
+    bench.send(first()).wait(5000).send(stop("1")).wait(20).send(first()).assert_empty();
+    bench.wait(900).send(first().integer(STATUS, 3).integer(SESSION_TIME, 900)).assert_on("p1");
+}
+
+#[test]
+fn a_session_that_names_its_line_another_way_inherits_nothing() {
+    let mut bench = Bench::new();
+    bench
+        .send(start("a", "p1"))
+        .wait(500)
+        .send(Request::start("b").nas("bras1").ip(A).circuit("c2"));
+    assert_eq!(offset(bench.assert_on("").only().time), 500);
+}
+
+#[test]
+fn a_nas_that_first_gives_half_of_its_name_stays_the_same_nas() {
+    let whole = |request: Request| request.bytes(NAS_IP, [192, 0, 2, 9]);
+    for ending in [stop("1"), whole(stop("1")), whole(accounting_on())] {
+        let mut bench = Bench::new();
+        bench.send(start("1", "p1")).send(whole(stop("2"))).wait(5).send(ending).assert_empty();
+    }
+}
+
+#[test]
+fn a_siblings_report_of_the_old_place_does_not_undo_a_move() {
+    let at =
+        |request: Request, radio: &str| request.bytes(CALLED, format!("02000000000{radio}:office"));
+    let mut bench = Bench::new();
+    bench.send(at(start("a", "p"), "1")).send(at(start("b", "p"), "1")).wait(100);
+    bench.send(at(interim("b", "p"), "2")).send(at(interim("a", "p"), "1").integer(DELAY, 50));
+    assert_eq!(bench.wait(300).send(at(interim("a", "p"), "1")).access().bssid.unwrap().0[5], 2);
+}
+
+#[test]
+fn passive_collection_checks_the_secret_unless_a_client_is_excused() {
+    let datagram = |destination: &str, secret: &[u8]| flap_capture::Datagram {
+        source: "192.0.2.1:5000".parse().unwrap(),
+        destination: destination.parse().unwrap(),
+        payload: start("s", "p1").encode(1, secret).unwrap(),
+    };
+    for (checks, destination, secret, bound) in [
+        (true, "192.0.2.9:1813", SECRET, 1),
+        (true, "192.0.2.9:1812", SECRET, 0),
+        (true, "192.0.2.9:1813", b"other", 0),
+        (false, "192.0.2.9:1813", b"other", 1),
+    ] {
+        let (mut bench, mut client) =
+            (Bench::with(|client| client.check_authenticator = checks), client());
+        client.check_authenticator = checks;
+        assert_eq!(
+            bench.deliver(&datagram(destination, b"other").payload),
+            None,
+            "a listener excuses nobody"
+        );
+        Overheard::new(vec![1813], vec![client])
+            .handle(&[datagram(destination, secret)], &bench.table.sink("radius"));
+        assert_eq!(bench.wait(0).bindings().len(), bound);
+    }
 }

@@ -32,6 +32,21 @@ impl<'a> Search<'a> {
             }
             None => self.exact(),
         };
+        // A NAS may report a shared address as a subscriber's own, before or after its port range.
+        if let Some(host) =
+            selector.address.filter(|_| selector.source_port.is_some() || selector.ports.is_some())
+        {
+            let all = self.with_alias(&Alias::Address(host));
+            let realms: Vec<_> = all
+                .filter(|found| {
+                    found.attached && matches!(found.key.id, Id::Ports(its, _) if its == host)
+                })
+                .map(|share| share.key.realm)
+                .collect();
+            matches.retain(|found| {
+                matches!(found.key.id, Id::Ports(..)) || !realms.contains(&found.key.realm)
+            });
+        }
         matches.retain(|found| !self.is_other_device(found));
         // The query may give a MAC beside its address, and be about a technology that goes by MAC.
         if let (Some(_), Some(mac), true) = (selector.address, selector.hwaddr, matches.is_empty())

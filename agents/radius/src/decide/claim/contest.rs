@@ -54,6 +54,7 @@ impl Bindings<'_, '_> {
                     at,
                     fresh_since: None,
                     moved: false,
+                    persists: true,
                 })?;
             }
         }

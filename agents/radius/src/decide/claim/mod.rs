@@ -28,7 +28,10 @@ pub(super) struct Claim<'a> {
     pub(super) at: i64,
     /// When the session got the hold or moved, if this request is the first to say so.
     pub(super) fresh_since: Option<i64>,
+    /// Its own reports of its place have changed.
     pub(super) moved: bool,
+    /// It has gone on reporting the hold for so long after losing it that it is no leftover.
+    pub(super) persists: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,24 +58,30 @@ pub(super) struct Bindings<'a, 't> {
 
 impl Bindings<'_, '_> {
     pub(super) fn claim(&mut self, claim: &Claim<'_>) -> Result<Outcome, Refusal> {
+        let was_contender =
+            self.contenders(claim.hold).is_some_and(|all| all.contains(&claim.name));
         if self.join_contest(claim)? {
             return Ok(Outcome::Contested);
         }
+        // One that outlasts its rivals was never a leftover.
+        let claim = &Claim { persists: claim.persists || was_contender, ..*claim };
         let entry = self.tx.get(&self.key(claim.hold));
         let Some(mut held) = entry.as_ref().and_then(|entry| self.held(entry)) else {
             return self.claim_vacant(claim, entry);
         };
         let is_mine = held.holders.contains(&claim.name);
         let others = self.live_holders(&held.holders, claim.name, claim.hold);
-        let mut line = claim.line.clone();
         if is_mine || self.is_same_subscriber(claim, &held, &others) {
-            if is_mine && claim.moved {
-                held.time = held.time.max(claim.at);
-            } else {
-                line.fill(&held.line);
+            let holder = held.line.terminal.holder.take();
+            // Among several holders, only the one that has just moved knows better than the rest.
+            if is_mine && claim.moved && (others.is_empty() || claim.at + ROUNDING >= held.time) {
+                (held.line, held.time) = (claim.line.clone(), held.time.max(claim.at));
+            } else if others.is_empty() {
+                held.line = claim.line.clone();
+            } else if !claim.line.is_elsewhere(&held.line) {
+                held.line.fill(claim.line);
             }
-            line.terminal.holder = held.line.terminal.holder;
-            held.line = line;
+            held.line.terminal.holder = holder;
             return self.share(claim.hold, held, others, Some(claim));
         }
         let is_ambiguous = |session: &Session| {
@@ -84,8 +93,13 @@ impl Bindings<'_, '_> {
         if others.iter().any(|(_, session)| is_ambiguous(session)) {
             return self.begin_contest(claim, &held, others).map(|()| Outcome::Contested);
         }
+        let is_silent =
+            |(_, other): &(SessionId, Session)| Some(other.last) < claim.session.outdated_since;
         match claim.fresh_since {
             Some(since) if since + ROUNDING >= held.time => self.take(claim, since.max(held.time)),
+            _ if claim.persists && others.iter().all(is_silent) => {
+                self.take(claim, claim.at.max(held.time))
+            }
             _ => Ok(Outcome::Outdated),
         }
     }
@@ -127,10 +141,15 @@ impl Bindings<'_, '_> {
         let last_holder = departure.binding.terminal.find(&Namespace::EXT, "holder");
         let was_mine = last_holder
             .is_some_and(|last| last.text() == format!("{:016x}", holder(claim.name, claim.line)));
-        // The last holder's late Stop says nothing against a session that started after it did.
-        let is_newer =
-            !was_mine && claim.fresh_since.is_some_and(|since| since + ROUNDING >= began);
-        if is_newer || claim.at + ROUNDING >= ended {
+        let is_after = claim.at + ROUNDING >= ended;
+        let may_claim = match claim.fresh_since {
+            _ if was_mine => is_after,
+            // The last holder's late Stop says nothing against a session that started after it did.
+            Some(since) => is_after || since + ROUNDING >= began,
+            // One that was displaced is most likely a leftover, which the NAS has yet to notice.
+            None => is_after && (claim.persists || since > began),
+        };
+        if may_claim {
             self.take(claim, if was_mine { since } else { since.max(ended) })
         } else {
             Ok(Outcome::Outdated)
@@ -143,13 +162,21 @@ impl Bindings<'_, '_> {
         held: &Held,
         others: &[(SessionId, Session)],
     ) -> bool {
-        let is_stranger = |(name, other): &(SessionId, Session)| {
-            name.group != claim.name.group || other.marks.is_other_subscriber(&claim.session.marks)
+        let marks = &claim.session.marks;
+        let is_on_line = |(name, other): &(SessionId, Session)| {
+            // A service often names no line, and then only its user can tell against it.
+            let either_is_bare =
+                !marks.names_place() || others.iter().all(|(_, other)| !other.marks.names_place());
+            name.group == claim.name.group
+                && if either_is_bare {
+                    !other.marks.is_other_subscriber(marks)
+                } else {
+                    claim.line.is_on_line_of(&held.line)
+                }
         };
-        !(others.is_empty()
-            || others.iter().any(is_stranger)
-            || claim.line.is_elsewhere(&held.line)
-            || claim.line.is_other_device(&held.line))
+        !others.is_empty()
+            && others.iter().all(is_on_line)
+            && !claim.line.is_other_device(&held.line)
     }
 
     fn take(&mut self, claim: &Claim<'_>, time: i64) -> Result<Outcome, Refusal> {
@@ -182,6 +209,10 @@ impl Bindings<'_, '_> {
         {
             held.line.terminal.holder = Some(holder(name, &held.line).to_be_bytes().into());
             held.time = held.time.max(session.since());
+        }
+        // Those that are left may never have been on the line that they took over.
+        if !sessions.clone().any(|(_, session)| session.marks.names_place()) {
+            held.line.forget_place();
         }
         let expires = sessions.map(|(_, session)| session.expires()).max().unwrap_or_default();
         let holder = held.line.terminal.holder.take();
