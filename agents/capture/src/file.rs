@@ -93,9 +93,9 @@ impl Iterator for CaptureFile<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let reader = self.reader.as_mut()?;
         let error = loop {
-            match reader.next() {
-                Ok((length, block)) => {
-                    let frame = self.frames.take(&block);
+            let next = reader.next().map_err(|error| error.to_owned_vec());
+            match next.map(|(length, block)| (length, self.frames.take(&block))) {
+                Ok((length, frame)) => {
                     reader.consume_noshift(length);
                     if let Some(frame) = frame {
                         return Some(Ok(frame));

@@ -7,16 +7,14 @@ use std::mem::size_of;
 use std::os::fd::AsRawFd;
 
 use nix::libc::{self, c_int, packet_mreq, sockaddr_ll, socklen_t, tpacket_stats};
-use nix::sys::socket::{LinkAddr, getsockname};
 use socket2::Socket;
 
 fn checked(result: c_int) -> io::Result<()> {
     if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
-/// Ties the socket to an interface. It takes in nothing until the protocol is other than zero.
-pub(crate) fn bind(socket: &Socket, interface: u32, protocol: u16) -> io::Result<()> {
-    let address = sockaddr_ll {
+fn link_address(interface: u32, protocol: u16) -> sockaddr_ll {
+    sockaddr_ll {
         sll_family: libc::AF_PACKET as u16,
         sll_protocol: protocol.to_be(),
         sll_ifindex: interface as c_int,
@@ -24,7 +22,12 @@ pub(crate) fn bind(socket: &Socket, interface: u32, protocol: u16) -> io::Result
         sll_pkttype: 0,
         sll_halen: 0,
         sll_addr: [0; 8],
-    };
+    }
+}
+
+/// Ties the socket to an interface. It takes in nothing until the protocol is other than zero.
+pub(crate) fn bind(socket: &Socket, interface: u32, protocol: u16) -> io::Result<()> {
+    let address = link_address(interface, protocol);
     // SAFETY: the pointer and the length are those of a live `sockaddr_ll`, which is only read.
     checked(unsafe {
         libc::bind(
@@ -37,7 +40,13 @@ pub(crate) fn bind(socket: &Socket, interface: u32, protocol: u16) -> io::Result
 
 /// The `ARPHRD_*` kind of the interface that the socket is bound to.
 pub(crate) fn hardware_type(socket: &Socket) -> io::Result<u16> {
-    Ok(getsockname::<LinkAddr>(socket.as_raw_fd())?.hatype())
+    // nix's `LinkAddr` refuses the kernel's answer, which is shorter than the whole structure.
+    let (mut address, mut length) = (link_address(0, 0), size_of::<sockaddr_ll>() as socklen_t);
+    // SAFETY: the kernel writes at most `length` bytes into `address`, for which any bytes are valid.
+    checked(unsafe {
+        libc::getsockname(socket.as_raw_fd(), (&raw mut address).cast(), &raw mut length)
+    })?;
+    Ok(address.sll_hatype)
 }
 
 /// Unlike setting the interface's flag, this needs no CAP_NET_ADMIN, and ends with the socket.
