@@ -15,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{agent, demo, init, keygen, query, sync, watch};
+use commands::{agent, demo, init, inspect, keygen, query, sync, watch};
 
 // The accounting path makes many small allocations, and frees some of them on another thread.
 #[global_allocator]
@@ -39,6 +39,8 @@ enum Command {
     Sync(sync::Args),
     /// Print an agent's table and then its changes, through any outage
     Watch(watch::Args),
+    /// Run the collectors over a capture file, and print the bindings at its end
+    Inspect(inspect::Args),
 }
 
 #[tokio::main]
@@ -50,6 +52,7 @@ async fn main() -> ExitCode {
     exit::code(match command {
         Command::Demo(args) => demo::run(args).await,
         Command::Init(args) => init::run(&args),
+        Command::Inspect(args) => inspect::run(&args),
         Command::Keygen => keygen::run(),
         Command::Agent(args) => agent::run(args).await,
         Command::Query(args) => query::run(args).await,

@@ -46,7 +46,7 @@ impl Prepared {
         let table = Table::open(&config.state_dir, config.table.clone())?;
         let mut agent = Agent::new(table.clone());
         let mut listening = collectors::add_all(&mut agent, &config)?;
-        if listening.is_empty() {
+        if agent.is_empty() {
             tracing::warn!("no collector is configured, so nothing new will be learnt");
         }
         let mut listen = async |name, address| {

@@ -3,6 +3,7 @@
 pub(crate) mod agent;
 pub(crate) mod demo;
 pub(crate) mod init;
+pub(crate) mod inspect;
 pub(crate) mod keygen;
 mod link;
 pub(crate) mod query;

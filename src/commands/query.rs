@@ -1,7 +1,7 @@
 use std::net::IpAddr;
 
 use anyhow::{Context, Result};
-use flap_core::Namespace;
+use flap_core::{Element, Namespace};
 use flap_extensions::{Mac, Selector};
 
 use super::link::{self, Link};
@@ -19,8 +19,14 @@ pub(crate) struct Args {
     /// The terminal's MAC address
     #[arg(long, group = "terminal")]
     mac: Option<Mac>,
+    /// The terminal's DHCPv4 client identifier, in hex
+    #[arg(long, value_name = "HEX", group = "terminal")]
+    client_id: Option<String>,
+    /// The terminal's DHCPv6 DUID, in hex
+    #[arg(long, value_name = "HEX", group = "terminal")]
+    duid: Option<String>,
     /// The caller's port, where carrier NAT shares the address
-    #[arg(long, value_name = "PORT", conflicts_with = "mac")]
+    #[arg(long, value_name = "PORT", conflicts_with_all = ["mac", "client_id", "duid"])]
     source_port: Option<u16>,
     /// The realm, where address spaces overlap
     #[arg(long)]
@@ -38,11 +44,20 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         (args.mac, args.source_port, args.realm);
     let mut query = selector.to_query();
     query.technology = args.technology;
-    let subject = args
+    let mut subject = args
         .ip
         .map(|ip| ip.to_string())
         .or(args.mac.map(|mac| mac.to_string()))
         .unwrap_or_default();
+    for (namespace, name, id) in
+        [(Namespace::EXT, "client-id", args.client_id), (Namespace::DHCP6, "duid", args.duid)]
+    {
+        let Some(id) = id else { continue };
+        let bytes = hex::decode(id.replace(':', ""))
+            .with_context(|| format!("--{name} needs pairs of hex digits"))?;
+        subject = hex::encode(bytes);
+        query.terminal.elements.push(Element::new(namespace, name).with_text(&subject));
+    }
 
     let client = args.link.connect().await?;
     let answer = client.query(query).await.with_context(|| format!("no answer about {subject}"))?;

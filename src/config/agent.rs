@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use flap_core::server;
+use flap_dhcp::LeasequerySettings;
 use flap_runtime::Settings;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::dhcp::{self, LeasequerySection, Relay, RelaySection};
 use super::flap::FlapSection;
 use super::radius::{self, Radius, RadiusSection};
 use super::source::Source;
@@ -29,6 +31,10 @@ struct File {
     admin: Option<AdminSection>,
     #[serde(default)]
     radius: Vec<Spanned<RadiusSection>>,
+    #[serde(default)]
+    relay: Vec<RelaySection>,
+    #[serde(default)]
+    leasequery: Vec<LeasequerySection>,
 }
 
 #[derive(Deserialize)]
@@ -45,6 +51,8 @@ pub(crate) struct AgentConfig {
     pub(crate) server: server::Config,
     pub(crate) admin: Option<SocketAddr>,
     pub(crate) radius: Vec<Radius>,
+    pub(crate) relay: Vec<Relay>,
+    pub(crate) leasequery: Vec<LeasequerySettings>,
 }
 
 impl AgentConfig {
@@ -75,6 +83,12 @@ impl AgentConfig {
             server,
             admin: file.admin.map(|admin| admin.check(&source)).transpose()?,
             radius: radius::check(file.radius, &source)?,
+            relay: file
+                .relay
+                .into_iter()
+                .map(|relay| relay.check(&source))
+                .collect::<Result<_>>()?,
+            leasequery: dhcp::check_leasequery(file.leasequery, &source)?,
         })
     }
 }

@@ -1,7 +1,7 @@
 //! The `[[radius]]` sections.
 
 use std::net::SocketAddr;
-use std::num::NonZeroU8;
+use std::num::{NonZeroU8, NonZeroU16};
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -15,7 +15,10 @@ use super::values::{Listen, Name, Network, Period, SecretText};
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct RadiusSection {
-    listen: Spanned<Listen>,
+    listen: Option<Spanned<Listen>>,
+    interface: Option<Name>,
+    promiscuous: Option<bool>,
+    ports: Option<Spanned<Vec<NonZeroU16>>>,
     realm: Option<Name>,
     #[serde(default)]
     client: Vec<Spanned<ClientSection>>,
@@ -27,6 +30,7 @@ struct ClientSection {
     address: Spanned<Network>,
     secret: Option<Spanned<SecretText>>,
     secret_file: Option<Spanned<PathBuf>>,
+    check_authenticator: Option<Spanned<bool>>,
     realm: Option<Name>,
     nas: Option<Spanned<Vec<Name>>>,
     #[serde(default)]
@@ -66,13 +70,18 @@ enum Form {
     Binary,
 }
 
+pub(crate) enum RadiusInput {
+    Listen(SocketAddr),
+    Capture { interface: String, promiscuous: bool, ports: Vec<u16> },
+}
+
 pub(crate) struct Radius {
-    pub(crate) listen: SocketAddr,
+    pub(crate) input: RadiusInput,
     pub(crate) clients: Vec<Client>,
 }
 
 pub(super) fn check(sections: Vec<Spanned<RadiusSection>>, source: &Source) -> Result<Vec<Radius>> {
-    let addresses = sections.iter().map(|section| &section.get_ref().listen);
+    let addresses = sections.iter().filter_map(|section| section.get_ref().listen.as_ref());
     let addresses = addresses.map(|listen| (listen.span(), listen.get_ref().0));
     source.check_distinct("the address", addresses.filter(|(_, address)| address.port() != 0))?;
     sections.into_iter().map(|section| RadiusSection::check(section, source)).collect()
@@ -82,47 +91,76 @@ impl RadiusSection {
     fn check(section: Spanned<Self>, source: &Source) -> Result<Radius> {
         let (span, section) = (section.span(), section.into_inner());
         if section.client.is_empty() {
-            return Err(
-                source.error(span, "every packet would be dropped: add a [[radius.client]]")
-            );
+            return Err(source
+                .error(span.clone(), "every packet would be dropped: add a [[radius.client]]"));
         }
         let addresses = section.client.iter().map(|client| &client.get_ref().address);
         source.check_distinct(
             "the client",
             addresses.map(|address| (address.span(), address.get_ref().0)),
         )?;
-        let clients = section
-            .client
-            .into_iter()
-            .map(|client| ClientSection::check(client, &section.realm, source));
-        Ok(Radius {
-            listen: section.listen.into_inner().0,
-            clients: clients.collect::<Result<_>>()?,
-        })
+        let is_for_capture = section.ports.is_some() || section.promiscuous.is_some();
+        let input = match (section.listen, section.interface) {
+            (Some(listen), None) if !is_for_capture => RadiusInput::Listen(listen.into_inner().0),
+            (Some(listen), _) => {
+                return Err(source.error(
+                    listen.span(),
+                    "`listen` does not go with `interface`, `ports` or `promiscuous`",
+                ));
+            }
+            (None, Some(Name(interface))) => {
+                let ports = section.ports.map(|ports| source.filled(ports)).transpose()?;
+                let ports = ports
+                    .map_or(vec![1813], |ports| ports.into_iter().map(NonZeroU16::get).collect());
+                RadiusInput::Capture {
+                    interface,
+                    promiscuous: section.promiscuous.unwrap_or(true),
+                    ports,
+                }
+            }
+            (None, None) => {
+                return Err(
+                    source.error(span, "`listen` is missing, or else `interface` to listen in")
+                );
+            }
+        };
+        let check = |client| ClientSection::check(client, &section.realm, &input, source);
+        let clients = section.client.into_iter().map(check).collect::<Result<_>>()?;
+        Ok(Radius { input, clients })
     }
 }
 
 impl ClientSection {
-    fn check(section: Spanned<Self>, realm: &Option<Name>, source: &Source) -> Result<Client> {
+    fn check(
+        section: Spanned<Self>,
+        realm: &Option<Name>,
+        input: &RadiusInput,
+        source: &Source,
+    ) -> Result<Client> {
         let (span, section) = (section.span(), section.into_inner());
-        let secret = source.password(span, "secret", section.secret, section.secret_file)?;
+        let excused = section.check_authenticator.filter(|check| !check.get_ref());
+        let secret = match (&excused, input) {
+            (None, _) => source.password(span, "secret", section.secret, section.secret_file)?,
+            (Some(_), RadiusInput::Capture { .. }) => Default::default(),
+            (Some(excused), RadiusInput::Listen(_)) => {
+                return Err(source.error(
+                    excused.span(),
+                    "only a collector on an `interface` can do without the secret",
+                ));
+            }
+        };
         let mut client =
             Client::new(section.address.into_inner().0, Secret::new(secret.as_bytes()));
         client.realm = section.realm.or_else(|| realm.clone()).map(|name| name.0);
-        if let Some(nases) = section.nas {
-            if nases.get_ref().is_empty() {
-                return Err(
-                    source.error(nases.span(), "the list is empty; leave it out to allow any NAS")
-                );
-            }
-            client.nases = nases.into_inner().into_iter().map(|name| name.0).collect();
-        }
+        let nases = section.nas.map(|nases| source.filled(nases)).transpose()?;
+        client.nases = nases.into_iter().flatten().map(|name| name.0).collect();
         let whole_seconds = |period: Spanned<Period>| match period.get_ref().0 {
             short if short.as_secs() == 0 => {
                 Err(source.error(period.span(), "the shortest is \"1s\""))
             }
             long_enough => Ok(long_enough),
         };
+        client.check_authenticator = excused.is_none();
         client.report_user = section.report_user;
         client.interim_interval = section.interim_interval.map(whole_seconds).transpose()?;
         client.lifetime = section.lifetime.map_or(Ok(client.lifetime), whole_seconds)?;

@@ -96,6 +96,13 @@ impl Source {
         Ok(secret.into_inner())
     }
 
+    pub(super) fn filled<T>(&self, list: Spanned<Vec<T>>) -> Result<Vec<T>> {
+        if list.get_ref().is_empty() {
+            return Err(self.error(list.span(), "the list is empty"));
+        }
+        Ok(list.into_inner())
+    }
+
     /// Fails on the second of two equal values.
     pub(super) fn check_distinct<T: Eq + std::hash::Hash + Display>(
         &self,

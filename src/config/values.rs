@@ -64,6 +64,30 @@ impl TryFrom<Value> for Listen {
     }
 }
 
+/// An address, with a port if that is not the usual one.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub(super) struct Endpoint(IpAddr, Option<u16>);
+
+impl Endpoint {
+    pub(super) fn or_port(self, usual: impl FnOnce(IpAddr) -> u16) -> SocketAddr {
+        SocketAddr::new(self.0, self.1.unwrap_or_else(|| usual(self.0)))
+    }
+}
+
+impl TryFrom<String> for Endpoint {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let with_port =
+            text.trim().parse().map(|address: SocketAddr| Self(address.ip(), Some(address.port())));
+        let endpoint = with_port.or_else(|_| text.trim().parse().map(|ip| Self(ip, None)));
+        endpoint.map_err(|_| {
+            format!("{text:?} is not an IP address, such as \"192.0.2.1\", with or without a port")
+        })
+    }
+}
+
 /// One address, or a prefix.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "String")]

@@ -16,6 +16,12 @@ pub(crate) struct Format {
     json: bool,
 }
 
+impl Format {
+    pub(crate) fn is_json(&self) -> bool {
+        self.json
+    }
+}
+
 pub(crate) struct Printer {
     out: BufWriter<Stdout>,
     table: Option<table::Table>,

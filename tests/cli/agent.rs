@@ -53,7 +53,7 @@ fn a_wildcard_listener_answers_from_the_address_that_was_asked() {
         [("0.0.0.0", "127.0.0.2"), ("[::]", "127.0.0.3"), ("[::]", "[::1]"), ("[::1]", "[::1]")]
     {
         if listen.contains(':') && !has_ipv6 {
-            let _ = writeln!(std::io::stderr(), "SKIPPED {listen}: this machine has no IPv6");
+            skipped::<()>("this machine has no IPv6");
             continue;
         }
         let config = CONFIG.replace(

@@ -23,6 +23,8 @@ fn the_demo_tells_its_story() {
         "link lost",
         "partial resync",
         "eth 1/27",
+        "remote-id=modem-0042",
+        "departed  203.0.113.20",
         "equals the agent's",
     ] {
         rest = rest

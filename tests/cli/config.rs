@@ -52,6 +52,31 @@ fn a_bad_file_exits_2_with_the_line_and_the_cause() {
         (swap(secret, "secret = testing123"), 13, "quoted"),
         (swap(secret, "secret-file = 'two-lines'"), 13, "more than one line"),
         (after_secret("secret-file = 'x'"), 14, "not both"),
+        (after_secret("check-authenticator = false"), 14, "only a collector on an `interface`"),
+        (swap("[[radius]]", "[[radius]]\ninterface = 'eth0'"), 11, "does not go with"),
+        (after_secret("[[relay]]\ninterface = 'eth0'\nservers = []"), 16, "the list is empty"),
+        (
+            after_secret("[[leasequery]]\naddress = '0.0.0.0'\nservers = ['192.0.2.1']"),
+            15,
+            "this host's own",
+        ),
+        (
+            after_secret("[[leasequery]]\naddress = '192.0.2.1'\nservers = ['192.0.2.1']"),
+            16,
+            "an address of its own",
+        ),
+        (
+            after_secret("[[leasequery]]\naddress = '192.0.2.3'\nservers = ['::1']"),
+            16,
+            "same family",
+        ),
+        (
+            after_secret(
+                "[[leasequery]]\naddress = '192.0.2.3'\nservers = ['192.0.2.1']\nranges = ['10.0.0.9-10.0.0.1']",
+            ),
+            17,
+            "not a range",
+        ),
         (after_secret("lifetime = 900"), 14, "not a length of time"),
         (after_secret("interim-interval = '15M'"), 14, "not a length of time"),
         (after_secret("missed-interims = 1"), 14, "fewer than 2"),

@@ -3,5 +3,6 @@
 mod agent;
 mod commands;
 mod config;
+mod inspect;
 #[path = "../support/mod.rs"]
 mod support;

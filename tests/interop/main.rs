@@ -1,8 +1,13 @@
 //! flap against other people's programs. Each test is ignored unless asked for, and says what it
 //! needs. `.ci/run` installs all of that and runs them.
 
+mod capture;
+mod dhcpd;
 mod durability;
 mod freeradius;
+mod kea;
+mod load;
+mod network;
 mod published;
 mod raw;
 #[path = "../support/mod.rs"]

@@ -2,19 +2,17 @@
 //! folder that has them.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 
 use flap_core::beep::{Event, Limits, Profile, Reply, Role, Session};
 use flap_core::{Codec, Message};
 use flap_extensions::{Typed, dhcp::Dhcp, enet::Enet};
 
+use crate::support::*;
+
 /// `None` means that the test is skipped, which it has said.
 pub(crate) fn shared(path: &str) -> Option<std::path::PathBuf> {
-    let folder = std::env::var_os("FLAP_SHARED");
-    if folder.is_none() {
-        let _ = writeln!(std::io::stderr(), "SKIPPED: {path} needs FLAP_SHARED");
-    }
-    Some(std::path::Path::new(&folder?).join(path))
+    let folder = std::env::var_os("FLAP_SHARED").or_else(|| skipped("FLAP_SHARED is not set"))?;
+    Some(std::path::Path::new(&folder).join(path))
 }
 
 #[test]
@@ -116,4 +114,82 @@ fn what_vortex_and_beepcore_clients_really_send_is_served() {
         assert_eq!(last == Some(Event::Closed { channel: 0 }), released);
     }
     assert!(largest > 10_000, "a segmented message was put together");
+}
+
+#[test]
+#[ignore = "needs FLAP_SHARED"]
+fn each_public_capture_gives_its_bindings() {
+    let Some(folder) = shared("field/pcap") else { return };
+    let expected: [(&str, &str, &[&str]); 14] = [
+        ("beep-vortex-beepcore", "", &[]),
+        ("dhcp-ack-opt82-subscriber-id", "", &["192.168.0.10 00:0a:28:00:fa:42"]),
+        (
+            "dhcp-ack-opt82-subscriber-id",
+            "--layer2-relay",
+            &[
+                "192.168.0.10 00:0a:28:00:fa:42 74686973206973206f6e6c79206120746573742e2e2e -subID-",
+            ],
+        ),
+        ("dhcp-no-opt82", "", &["128.2.6.189 90:b1:1c:99:49:29"]),
+        ("dhcp-offer-opt82-pon", "", &[]),
+        ("dhcpv6-relay-mud", "", &[]),
+        ("freeradius-accounting", "", &[]),
+        (
+            "isc-relay-server-side",
+            "",
+            &[
+                "10.77.1.101 02:00:00:00:00:01 10.77.1.1 646f776e30",
+                "10.77.1.50 02:00:00:00:00:03 10.77.1.1 646f776e30",
+                "fd77:100:0:f00::/56 fd77:1::1 01000000",
+                "fd77:1::139 fd77:1::1 01000000",
+            ],
+        ),
+        ("kea-dhcpv6-relay", "", &[]),
+        ("kea-docsis-opt82", "", &[]),
+        (
+            "kea3-dnsmasq-leasequery",
+            "",
+            &[
+                "10.77.1.100 02:00:00:00:00:01 10.77.1.1 646f776e30",
+                "fd77:100::/56 fd77:1::1 01000000",
+                "fd77:1::100 fd77:1::1 01000000",
+            ],
+        ),
+        (
+            "leasequery-rfc4388",
+            "",
+            &["10.30.4.4 5a:4f:34:b1:af:66 10.30.1.1", "10.50.4.4 5a:4f:34:b1:af:66 10.50.1.1"],
+        ),
+        ("pppoe-over-qinq", "", &[]),
+        ("radius-acct-interim", "", &["10.0.0.3 98:5a:eb:89:80:00 00:1a:1e:00:00:00"]),
+    ];
+    assert_eq!(
+        std::fs::read_dir(&folder).unwrap().count(),
+        expected.len() - 1,
+        "a capture is not checked"
+    );
+    for (name, option, bindings) in expected {
+        let file = folder.join(name).with_extension("pcap");
+        let describe = |event: &serde_json::Value| {
+            let fields = [
+                "/terminal/ip",
+                "/terminal/prefix",
+                "/terminal/hwaddr",
+                "/access/relay",
+                "/access/circuit-id",
+                "/access/interface-id",
+                "/access/subscriber-id",
+                "/access/bssid",
+            ];
+            fields
+                .iter()
+                .filter_map(|field| event.pointer(field)?.as_str())
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
+        let ran = run(flap().args(["inspect", "--json"]).args(option.split_whitespace()).arg(file));
+        let mut found: Vec<String> = ran.json().iter().map(describe).collect();
+        found.sort();
+        assert_eq!(found, bindings, "{name}");
+    }
 }

@@ -39,6 +39,13 @@ pub(crate) fn flap() -> Command {
     command
 }
 
+/// A program in a network namespace.
+pub(crate) fn inside(namespace: &str, program: &str) -> Command {
+    let mut command = Command::new("ip");
+    command.args(["netns", "exec", namespace, program]).env_remove("FLAP_LOG");
+    command
+}
+
 #[derive(Debug)]
 pub(crate) struct Ran {
     pub(crate) code: i32,
@@ -163,6 +170,8 @@ pub(crate) fn folder_with(config: impl AsRef<[u8]>) -> tempfile::TempDir {
 pub(crate) struct Agent {
     pub(crate) process: Process,
     pub(crate) folder: tempfile::TempDir,
+    /// The network namespace that it runs in, and that its clients must run in too.
+    namespace: Option<String>,
 }
 
 impl Agent {
@@ -172,7 +181,15 @@ impl Agent {
 
     /// `command` is `flap`, or something that runs it.
     pub(crate) fn start_with(command: Command, folder: tempfile::TempDir) -> Self {
-        Self { process: launch(command, folder.path()), folder }
+        Self { process: launch(command, folder.path()), folder, namespace: None }
+    }
+
+    /// An agent with these collectors, in a network namespace.
+    pub(crate) fn start_in(namespace: &str, collectors: &str) -> Self {
+        let config = CONFIG.split("[[radius]]").next().unwrap().to_owned() + collectors;
+        let agent =
+            Self::start_with(inside(namespace, env!("CARGO_BIN_EXE_flap")), folder_with(config));
+        Self { namespace: Some(namespace.to_owned()), ..agent }
     }
 
     /// Kills it, and starts it again on the same FLAP port.
@@ -206,7 +223,11 @@ impl Agent {
 
     /// `flap COMMAND`, with the arguments that reach this agent and then the rest of `line`.
     pub(crate) fn command(&self, line: &str) -> Command {
-        let (mut command, mut words) = (flap(), line.split(' '));
+        let program = self
+            .namespace
+            .as_ref()
+            .map_or_else(flap, |name| inside(name, env!("CARGO_BIN_EXE_flap")));
+        let (mut command, mut words) = (program, line.split(' '));
         command.args(words.next()).arg(self.address("flap").to_string());
         command.args(["--identity", "lis-1", "--key-file"]).arg(self.path("lis-1.key")).args(words);
         command
@@ -256,4 +277,12 @@ pub(crate) fn fenced(page: &str, language: &str) -> Vec<String> {
         .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
         .map(str::to_owned)
         .collect()
+}
+
+/// Says that a test cannot run. It writes past the test harness, which hides a passing test's output.
+pub(crate) fn skipped<T>(why: &str) -> Option<T> {
+    use std::io::Write;
+    let test = std::thread::current();
+    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {why}", test.name().unwrap_or_default());
+    None
 }

@@ -4,13 +4,13 @@ mod cable;
 mod story;
 
 use std::io::{self, Write};
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use flap_core::client::{Config, Follower};
 use flap_core::{Credentials, Key};
-use flap_lab::Nas;
+use flap_lab::{DhcpServer, Nas, Relay};
 use tokio::sync::oneshot;
 
 use super::agent::Prepared;
@@ -31,6 +31,12 @@ listen = "127.0.0.1:0"
 [[radius.client]]
 address = "127.0.0.1"
 secret-file = "radius.secret"
+[[leasequery]]
+address = "127.0.0.1:0"
+servers = ["DHCP_SERVER"]
+bulk = false
+fresh = "1ms"
+deadline = "2s"
 "#;
 
 #[derive(clap::Args)]
@@ -46,8 +52,10 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         .tempdir()
         .context("cannot make a temporary folder")?;
     let (key, secret) = (Key::generate()?, Key::generate()?.to_hex());
+    let dhcp_server = DhcpServer::start(Ipv4Addr::LOCALHOST)?;
+    let agent_file = AGENT_FILE.replace("DHCP_SERVER", &dhcp_server.address.to_string());
     for (name, text) in
-        [("agent.toml", AGENT_FILE), ("lis-1.key", &key.to_hex()), ("radius.secret", &secret)]
+        [("agent.toml", &agent_file), ("lis-1.key", &key.to_hex()), ("radius.secret", &secret)]
     {
         create(&folder.path().join(name), text, PRIVATE)?;
     }
@@ -60,12 +68,15 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let show = async {
         writeln!(
             io::stdout(),
-            "An agent takes RADIUS accounting on {radius}, and serves FLAP on {flap}."
+            "An agent takes RADIUS accounting on {radius}, can ask a DHCP server on {}, and serves FLAP on {flap}.",
+            dhcp_server.address
         )?;
         let cable = Cable::to(flap).await?;
         let follower =
             Follower::new(cable.address.to_string(), Config::new(Credentials::new(IDENTITY, key)?));
-        Story::new(Nas::new(radius, &secret)?, follower, cable).tell().await?;
+        Story::new(Nas::new(radius, &secret)?, Relay::new(dhcp_server.address)?, follower, cable)
+            .tell()
+            .await?;
         if args.serve {
             print_commands(folder.path(), flap, radius)?;
             std::future::pending::<()>().await;

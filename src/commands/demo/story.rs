@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use flap_core::client::{Client, Event, Follower};
 use flap_core::{Query, Report, SyncRequest};
-use flap_lab::{Accounting, Nas};
+use flap_lab::{Accounting, Nas, Relay};
 
 use super::cable::Cable;
 use crate::mirror::Mirror;
@@ -17,6 +17,7 @@ const DELEGATED_IPV6_PREFIX: u8 = 123;
 
 pub(super) struct Story {
     nas: Nas,
+    relay: Relay,
     follower: Follower,
     cable: Cable,
     mirror: Mirror,
@@ -29,8 +30,8 @@ fn subscriber(session: &str, host: u8, line: u8) -> Accounting {
 }
 
 impl Story {
-    pub(super) fn new(nas: Nas, follower: Follower, cable: Cable) -> Self {
-        Self { nas, follower, cable, mirror: Mirror::default(), client: None }
+    pub(super) fn new(nas: Nas, relay: Relay, follower: Follower, cable: Cable) -> Self {
+        Self { nas, relay, follower, cable, mirror: Mirror::default(), client: None }
     }
 
     pub(super) async fn tell(mut self) -> Result<()> {
@@ -65,7 +66,26 @@ impl Story {
         let client = self.client.take().context("the follower has no link")?;
         let answer = client.query(Query::for_address("2001:db8:100:2a::10".parse()?)).await?;
         show(&answer.context("the caller was not found")?)?;
+        self.tell_of_cable_customer(&client).await?;
         self.compare_tables(&client).await
+    }
+
+    async fn tell_of_cable_customer(&mut self, client: &Client) -> Result<()> {
+        let address = [203, 0, 113, 20];
+        say(
+            "A cable customer gets 203.0.113.20 through a DHCP relay, and calls. The agent asks the DHCP server.",
+        )?;
+        tokio::task::block_in_place(|| {
+            self.relay.lease(20, address, "cmts1 us 3/0", "modem-0042")
+        })?;
+        client.query(Query::for_address(address.into())).await?;
+        self.hear_until(|event| matches!(event, Event::Change(_))).await?;
+
+        say("The customer gives the address back. The next query finds that out.")?;
+        tokio::task::block_in_place(|| self.relay.release(20, address))?;
+        tokio::time::sleep(Duration::from_millis(10)).await;
+        client.query(Query::for_address(address.into())).await?;
+        self.hear_until(|event| matches!(event, Event::Change(_))).await
     }
 
     async fn happen(&mut self, request: &Accounting, changes: usize) -> Result<()> {
