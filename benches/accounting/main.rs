@@ -1,7 +1,8 @@
 //! Accounting Starts a second, beside FreeRADIUS and a bare UDP echo, and memory for each binding.
 //!
 //! `cargo bench --bench accounting`. Each server is its own process on loopback, and gets the same
-//! packets from one NAS and then from four, each with 192 in flight. State goes under `target/`, which must be on a real disk.
+//! packets from 1, 4 and 8 NASes, each with 192 in flight. State goes under `target/`, which must be
+//! on a real disk.
 
 mod servers;
 
@@ -41,9 +42,13 @@ fn main() -> Result<()> {
     );
     println!("fdatasync of 4 KiB: {:.2?}", sync_time(scratch)?);
 
-    for nases in [1, 4] {
+    for nases in [1, 4, 8] {
         println!("\n{} requests in flight", nases * IN_FLIGHT);
+        let before = processor_ticks()?;
         compare(scratch, &packets, nases)?;
+        let after = processor_ticks()?;
+        let share = (after.stolen - before.stolen) / (after.all - before.all);
+        println!("the hypervisor kept {:.0}% of the processors' time", share * 100.0);
     }
     Ok(())
 }
@@ -115,6 +120,19 @@ fn measure(server: Server, packets: &[Vec<u8>], nases: usize, answers: bool) -> 
         cpu_microseconds: (server.cpu_time()? - cpu_before).as_micros() as f64 / count,
         bytes_each: server.resident_bytes()? as f64 / count,
     })
+}
+
+struct Ticks {
+    stolen: f64,
+    all: f64,
+}
+
+/// A busy host wakes a sleeping processor late, which slows most the server that waits for a disk.
+fn processor_ticks() -> Result<Ticks> {
+    let stat = std::fs::read_to_string("/proc/stat")?;
+    let fields = stat.split_whitespace().skip(1).take(8);
+    let ticks: Vec<f64> = fields.map(str::parse).collect::<Result<_, _>>()?;
+    Ok(Ticks { stolen: ticks[7], all: ticks.iter().sum() })
 }
 
 fn sync_time(folder: &Path) -> Result<Duration> {
