@@ -8,12 +8,13 @@ use flap_capture::Datagram;
 use flap_dhcp::{Feed, FeedCollector, FeedSettings, LeasequeryCollector};
 use flap_radius::{Client, Overheard, PassiveCollector, RadiusCollector, Secret};
 use flap_runtime::{Agent, Table};
+use flap_snmp::SnmpCollector;
 use ipnet::IpNet;
 
 use crate::config::{AgentConfig, RadiusInput};
 
 /// Opens each collector's sockets. Gives the name and address of each that listens.
-pub(crate) fn add_all(
+pub(crate) async fn add_all(
     agent: &mut Agent,
     config: &AgentConfig,
 ) -> Result<Vec<(&'static str, SocketAddr)>> {
@@ -60,6 +61,13 @@ pub(crate) fn add_all(
             collector
                 .with_context(|| format!("cannot send leasequeries from {address} ({hint})"))?,
         ));
+    }
+    if !config.snmp.devices.is_empty() {
+        let collector = SnmpCollector::bind(config.snmp.devices.clone(), &config.snmp.traps).await;
+        let collector =
+            collector.context("cannot listen for traps (port 162 needs CAP_NET_BIND_SERVICE)")?;
+        listening.extend(collector.trap_addresses().into_iter().map(|address| ("traps", address)));
+        agent.add(Arc::new(collector));
     }
     Ok(listening)
 }

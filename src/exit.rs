@@ -13,6 +13,11 @@ pub(crate) const HELP: &str =
 #[error("{0}")]
 pub(crate) struct NotFound(pub(crate) String);
 
+/// A peer could not be reached, or would not let us in.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Unreachable(pub(crate) String);
+
 pub(crate) fn code(outcome: anyhow::Result<()>) -> ExitCode {
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     // The reader has had all that it wanted.
@@ -24,6 +29,7 @@ pub(crate) fn code(outcome: anyhow::Result<()>) -> ExitCode {
         Some(flap_core::Error::Refused(fault)) if blames_request(fault) => 2,
         Some(_) => 3,
         None if error.is::<NotFound>() => 1,
+        None if error.is::<Unreachable>() => 3,
         None => 2,
     })
 }

@@ -13,6 +13,8 @@ pub(crate) fn start(quiet: bool) {
     let ours = *level.as_ref().unwrap_or(&default);
     // The prefix covers all of our crates. Libraries are heard only when something is wrong.
     let filter = Targets::new().with_default(ours.min(LevelFilter::WARN)).with_target("flap", ours);
+    // It would log every stray packet and time-out, at any rate, and the collector says it better.
+    let filter = filter.with_target("async_snmp", LevelFilter::OFF);
     let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false);
     let lines = lines.with_ansi(io::stderr().is_terminal()).log_internal_errors(false);
     tracing_subscriber::registry().with(lines).with(filter).init();

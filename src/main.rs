@@ -10,12 +10,13 @@ mod exit;
 mod logging;
 mod mirror;
 mod output;
+mod progress;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{agent, demo, init, inspect, keygen, query, sync, watch};
+use commands::{agent, demo, init, inspect, keygen, probe, query, sync, watch};
 
 // The accounting path makes many small allocations, and frees some of them on another thread.
 #[global_allocator]
@@ -39,8 +40,10 @@ enum Command {
     Sync(sync::Args),
     /// Print an agent's table and then its changes, through any outage
     Watch(watch::Args),
-    /// Run the collectors over a capture file, and print the bindings at its end
+    /// Run the collectors over a capture file or a recording, and print the bindings at its end
     Inspect(inspect::Args),
+    /// Poll one switch once, and show its ports, devices and problems
+    Probe(probe::Args),
 }
 
 #[tokio::main]
@@ -55,6 +58,7 @@ async fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(&args),
         Command::Keygen => keygen::run(),
         Command::Agent(args) => agent::run(args).await,
+        Command::Probe(args) => probe::run(args).await,
         Command::Query(args) => query::run(args).await,
         Command::Sync(args) => sync::run(args).await,
         Command::Watch(args) => watch::run(args).await,

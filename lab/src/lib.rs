@@ -3,13 +3,18 @@
 //! It shares no code with the collectors, so that their mistakes do not cancel out. It is not an
 //! interface for other programs, and may change in any release.
 
+mod ber;
 mod dhcp;
 mod dhcp_server;
 pub mod frames;
 mod load;
+mod mib;
 mod nas;
+mod switch;
 
 pub use dhcp::{Dhcp4, Dhcp6, tlvs6};
 pub use dhcp_server::{DhcpServer, Relay, ServerState};
 pub use load::{Load, send_load};
+pub use mib::{Mib, index};
 pub use nas::{Accounting, Nas};
+pub use switch::{Mishap, Switch, SwitchState};

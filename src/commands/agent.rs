@@ -45,7 +45,7 @@ impl Prepared {
     pub(super) async fn new(config: AgentConfig) -> Result<Self> {
         let table = Table::open(&config.state_dir, config.table.clone())?;
         let mut agent = Agent::new(table.clone());
-        let mut listening = collectors::add_all(&mut agent, &config)?;
+        let mut listening = collectors::add_all(&mut agent, &config).await?;
         if agent.is_empty() {
             tracing::warn!("no collector is configured, so nothing new will be learnt");
         }

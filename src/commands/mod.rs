@@ -6,6 +6,7 @@ pub(crate) mod init;
 pub(crate) mod inspect;
 pub(crate) mod keygen;
 mod link;
+pub(crate) mod probe;
 pub(crate) mod query;
 pub(crate) mod sync;
 pub(crate) mod watch;

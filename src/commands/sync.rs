@@ -3,6 +3,7 @@ use flap_core::{Namespace, SyncRequest, Timestamp};
 
 use super::link::{self, Link};
 use crate::output::{Format, Printer};
+use crate::progress::Spinner;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -24,7 +25,9 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let client = args.link.connect().await?;
     let mut answers = client.sync(request).await?;
     let mut printer = Printer::new(&args.format);
+    let spinner = Spinner::counting("terminals");
     while let Some(answer) = answers.next().await {
+        spinner.count();
         if answer.is_err() {
             printer.flush()?;
         }

@@ -14,6 +14,7 @@ use toml::Spanned;
 use super::dhcp::{self, LeasequerySection, Relay, RelaySection};
 use super::flap::FlapSection;
 use super::radius::{self, Radius, RadiusSection};
+use super::snmp::{self, Snmp, SnmpSection};
 use super::source::Source;
 use super::values::{Listen, Period};
 
@@ -35,6 +36,8 @@ struct File {
     relay: Vec<RelaySection>,
     #[serde(default)]
     leasequery: Vec<LeasequerySection>,
+    #[serde(default)]
+    snmp: Vec<Spanned<SnmpSection>>,
 }
 
 #[derive(Deserialize)]
@@ -53,6 +56,7 @@ pub(crate) struct AgentConfig {
     pub(crate) radius: Vec<Radius>,
     pub(crate) relay: Vec<Relay>,
     pub(crate) leasequery: Vec<LeasequerySettings>,
+    pub(crate) snmp: Snmp,
 }
 
 impl AgentConfig {
@@ -89,6 +93,7 @@ impl AgentConfig {
                 .map(|relay| relay.check(&source))
                 .collect::<Result<_>>()?,
             leasequery: dhcp::check_leasequery(file.leasequery, &source)?,
+            snmp: snmp::check(file.snmp, &source)?,
         })
     }
 }

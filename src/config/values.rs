@@ -67,10 +67,10 @@ impl TryFrom<Value> for Listen {
 /// An address, with a port if that is not the usual one.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "String")]
-pub(super) struct Endpoint(IpAddr, Option<u16>);
+pub(crate) struct Endpoint(IpAddr, Option<u16>);
 
 impl Endpoint {
-    pub(super) fn or_port(self, usual: impl FnOnce(IpAddr) -> u16) -> SocketAddr {
+    pub(crate) fn or_port(self, usual: impl FnOnce(IpAddr) -> u16) -> SocketAddr {
         SocketAddr::new(self.0, self.1.unwrap_or_else(|| usual(self.0)))
     }
 }

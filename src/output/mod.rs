@@ -1,6 +1,7 @@
 //! Prints reports: as a table for people, or one JSON object a line.
 
 mod json;
+pub(crate) mod survey;
 mod table;
 
 use std::io::{self, BufWriter, Stdout, Write};
@@ -80,5 +81,45 @@ fn special_text(element: &Element) -> Option<String> {
             }
         },
         _ => None,
+    }
+}
+
+/// Text from the network, with all that could steer a terminal escaped.
+pub(crate) fn printable(text: &str) -> String {
+    let is_safe = |c: char| matches!(c, '"' | '\'' | '\\') || c.escape_debug().len() == 1;
+    text.chars()
+        .map(|c| if is_safe(c) { c.to_string() } else { c.escape_debug().to_string() })
+        .collect()
+}
+
+/// Prints aligned columns, or nothing if there are no rows.
+pub(crate) fn columns<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let rows = rows.into_iter().map(|row| row.map(|cell| printable(&cell)));
+    let rows: Vec<_> = std::iter::once(headings.map(str::to_owned)).chain(rows).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
+    for row in rows.iter().filter(|_| rows.len() > 1) {
+        let line: String =
+            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        writeln!(out, "{}", line.trim_end())?;
+    }
+    Ok(())
+}
+
+/// What is not known is left out, as in the XML.
+pub(crate) fn without_nulls(value: serde_json::Value) -> serde_json::Value {
+    use serde_json::Value;
+    match value {
+        Value::Object(fields) => fields
+            .into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| (key, without_nulls(value)))
+            .collect(),
+        Value::Array(items) => items.into_iter().map(without_nulls).collect(),
+        other => other,
     }
 }

@@ -81,6 +81,6 @@ fn a_file_cut_short_gives_what_was_read_and_a_warning() {
     assert_eq!(terminals(&ran), ["10.1.0.2", "10.1.0.3"]);
     assert!(ran.err.contains("it is cut short; only its first 2 packets were read"), "{ran:?}");
     inspect(b"not a capture at all, but long enough", "")
-        .assert_failed(2, "not a pcap or pcapng file");
-    inspect(b"", "").assert_failed(2, "not a pcap or pcapng file");
+        .assert_failed(2, "as a pcap, pcapng, snmprec or snmpwalk file");
+    inspect(b"", "").assert_failed(2, "as a pcap, pcapng, snmprec or snmpwalk file");
 }

@@ -6,3 +6,4 @@ mod config;
 mod inspect;
 #[path = "../support/mod.rs"]
 mod support;
+mod switches;

@@ -10,6 +10,8 @@ mod load;
 mod network;
 mod published;
 mod raw;
+mod recordings;
+mod snmp;
 #[path = "../support/mod.rs"]
 mod support;
 mod tls;

@@ -217,6 +217,14 @@ impl Agent {
             .unwrap()
     }
 
+    /// One of a collector's counters.
+    pub(crate) fn count(&self, collector: &str, event: &str) -> u64 {
+        let name =
+            format!("flap_collector_events_total{{collector=\"{collector}\",event=\"{event}\"}} ");
+        let metrics = http_get(self.address("admin"), "/metrics", "localhost");
+        metrics.lines().find_map(|line| line.strip_prefix(&name)?.parse().ok()).unwrap_or(0)
+    }
+
     pub(crate) fn nas(&self) -> Nas {
         Nas::new(self.address("radius"), SECRET).unwrap()
     }
@@ -250,6 +258,15 @@ fn launch(mut command: Command, folder: &Path) -> Process {
         Process::spawn(command.args(["agent", "--config"]).arg(folder.join("agent.toml")));
     process.err.wait_for("ready, with");
     process
+}
+
+#[track_caller]
+pub(crate) fn wait_until(mut is_done: impl FnMut() -> bool) {
+    let start = std::time::Instant::now();
+    while !is_done() {
+        assert!(start.elapsed() < PATIENCE, "it did not happen");
+        std::thread::sleep(Duration::from_millis(20));
+    }
 }
 
 /// The whole response to a GET.

@@ -1,5 +1,6 @@
 use async_trait::async_trait;
 use flap_core::{Binding, Namespace, Query};
+use flap_extensions::Selector;
 
 use crate::Sink;
 
@@ -27,6 +28,12 @@ pub trait Collector: Send + Sync + 'static {
     async fn query(&self, query: &Query, sink: &Sink) -> Answer {
         let _ = (query, sink);
         Answer::FromTable
+    }
+
+    /// What it has seen of a terminal and left out of the table, and why, for `flap explain`.
+    fn explain(&self, terminal: &Selector) -> Vec<String> {
+        let _ = terminal;
+        Vec::new()
     }
 }
 

@@ -73,6 +73,30 @@ impl Sink {
         self.table.0.counters.skip(self.collector, event, reason);
     }
 
+    /// Notes that a source, such as a `nas` or a `switch`, works. A count of 0 only lists it.
+    pub fn heard(&self, kind: &'static str, source: &str, count: u64) {
+        self.table.0.sources.update((self.collector, kind), source, |health| {
+            if count > 0 {
+                health.successes += count;
+                (health.last_success, health.is_failing) = (Some(self.now()), false);
+            }
+        });
+    }
+
+    /// Marks a source as failing until it is [heard](Sink::heard) again. This logs nothing.
+    pub fn failed(&self, kind: &'static str, source: &str, cause: impl fmt::Display) {
+        self.table.0.sources.update((self.collector, kind), source, |health| {
+            health.failures += 1;
+            (health.last_failure, health.is_failing) =
+                (Some((self.now(), cause.to_string())), true);
+        });
+    }
+
+    /// Stops listing a source.
+    pub fn retire(&self, kind: &'static str, source: &str) {
+        self.table.0.sources.remove((self.collector, kind), source);
+    }
+
     /// Blocks while very many changes wait for the disk. A collector that never waits for its
     /// receipts must call this, or a failing disk would fill the memory.
     pub fn wait_for_room(&self) {

@@ -21,6 +21,7 @@ pub(crate) use slots::Slots;
 use crate::Settings;
 use crate::batch::Staging;
 use crate::counters::{Count, Counters};
+use crate::health::{Health, Sources};
 use crate::history::History;
 use crate::record::{Cells, Record};
 use crate::sink::{Progress, Sink};
@@ -42,6 +43,7 @@ pub(crate) struct Shared {
     history: RwLock<History>,
     store_failure: Mutex<Option<String>>,
     pub(crate) counters: Counters,
+    pub(crate) sources: Sources,
 
     /// Wakes the committing thread. It goes with `staging`.
     pub(crate) staged: Condvar,
@@ -99,6 +101,7 @@ impl Table {
             history: RwLock::new(history),
             store_failure: Mutex::default(),
             counters: Counters::default(),
+            sources: Sources::default(),
             staged: Condvar::new(),
             stored: Arc::default(),
             settings,
@@ -143,6 +146,11 @@ impl Table {
             store_failure: self.0.store_failure.lock().clone(),
             counts: self.0.counters.snapshot(),
         }
+    }
+
+    /// How each collector, and each of its sources, is doing.
+    pub fn health(&self) -> Vec<Health> {
+        self.0.sources.snapshot()
     }
 
     fn report_of(&self, found: &Match<'_>, now: Timestamp) -> Result<Report, Fault> {

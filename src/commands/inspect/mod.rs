@@ -1,5 +1,7 @@
+mod walk;
+
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 
@@ -10,12 +12,13 @@ use flap_core::server::{Cursor, Source};
 use flap_runtime::{Clock, Settings, Table};
 
 use crate::collectors::Offline;
-use crate::config::AgentConfig;
+use crate::config::{AgentConfig, Endpoint};
 use crate::output::{Format, Printer};
+use crate::progress::Spinner;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A pcap or pcapng file
+    /// A pcap, pcapng, snmprec or `snmpwalk -On` file
     file: PathBuf,
     /// Print what was left out, and why, instead of the bindings
     #[arg(long)]
@@ -26,12 +29,21 @@ pub(crate) struct Args {
     /// Believe option 82 where giaddr is 0, as it is behind a switch that adds it
     #[arg(long, conflicts_with = "config")]
     layer2_relay: bool,
+    /// The address of the switch that a recording is of. With --config, its overrides apply
+    #[arg(long, value_name = "ADDRESS", value_parser = |text: &str| Endpoint::try_from(text.to_owned()))]
+    switch: Option<Endpoint>,
+    /// Also print a recording's ARP and IPv6 neighbour tables
+    #[arg(long)]
+    router: bool,
     #[command(flatten)]
     format: Format,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let config = args.config.as_deref().map(AgentConfig::load).transpose()?;
+    if is_text(&args.file) {
+        return walk::run(args, config);
+    }
     let mut collectors = match &config {
         Some(config) => Offline::configured(config),
         None => Offline::believing_all(args.layer2_relay),
@@ -49,6 +61,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     table.observe(move |event, cause| drop(report.send((event, cause.to_string()))));
 
     let (mut read, mut skipped) = (0, 0);
+    let spinner = (!args.skipped).then(|| Spinner::start(format!("reading {name}")));
     for frame in frames {
         let Frame { number, time, datagram, .. } = match frame {
             Ok(frame) => frame,
@@ -72,6 +85,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         }
         read = number;
     }
+    drop(spinner);
     table.commit()?;
     if args.skipped {
         return Ok(());
@@ -84,6 +98,14 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     };
     tracing::info!("{} bindings from {read} packets{hint}", table.stats().attached);
     Ok(())
+}
+
+/// A capture has zeros in its first bytes, and so has UTF-16, but not two together.
+fn is_text(path: &std::path::Path) -> bool {
+    let mut start = Vec::new();
+    let read = path.is_file()
+        && File::open(path).and_then(|file| file.take(32).read_to_end(&mut start)).is_ok();
+    read && start.len() > 8 && !start.windows(2).any(|pair| pair == [0, 0])
 }
 
 fn print_bindings(table: &Table, format: &Format) -> Result<()> {

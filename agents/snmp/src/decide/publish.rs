@@ -1,0 +1,213 @@
+//! Between the fleet and the table, in both directions.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use flap_core::server::{Cursor, Source};
+use flap_core::{Binding, Namespace, Timestamp};
+use flap_extensions::{Id, Key, Mac, Technology, Typed, arp, enet};
+use flap_runtime::{Refusal, Sink, Transaction};
+
+use super::fleet::{Link, Port};
+use super::memory::Memory;
+use super::sightings::Sighting;
+use super::{Changed, DeviceId, Fleet};
+use crate::Device;
+
+/// A row that outlasts a LIS's word by this long is no leftover: tables age in five minutes.
+const OUTLASTS: Duration = Duration::from_secs(600);
+
+/// The stored bindings that some device reported, by that device. The annotation names it.
+pub(crate) fn stored(sink: &Sink) -> HashMap<DeviceId, Vec<Key>> {
+    let (table, mut stored) = (sink.table(), HashMap::<_, Vec<_>>::new());
+    for technology in [Namespace::ENET, Namespace::ARP] {
+        let head = table.head();
+        let mut cursor = Cursor::full(head);
+        cursor.technology = Some(technology);
+        while cursor.after < head
+            && let Ok(reports) = table.read(&mut cursor, 1000)
+        {
+            sink.transact(|tx| {
+                for key in reports.iter().filter_map(|report| Key::of(&report.binding).ok()) {
+                    if let Some(Ok(id)) = tx.get(&key).map(|entry| entry.annotation.try_into()) {
+                        stored.entry(DeviceId::from_le_bytes(id)).or_default().push(key);
+                    }
+                }
+            });
+        }
+    }
+    stored
+}
+
+impl Fleet {
+    /// Adds a device. What it had in the table is held as if it had just been seen, so that a
+    /// restart is no departure.
+    pub(crate) fn admit(
+        &mut self,
+        id: DeviceId,
+        device: Arc<Device>,
+        stored: &[Key],
+        tx: &mut Transaction<'_>,
+    ) {
+        self.enrol(id, device, Memory::recall(id, tx));
+        let now = tx.now().as_millisecond();
+        for binding in stored.iter().filter_map(|key| tx.get(key)).map(|entry| entry.binding) {
+            let began = binding.access.time.as_millisecond().min(now);
+            if let Ok(Typed::<enet::Enet> { terminal, access: Some(access), .. }) =
+                (&binding).try_into()
+                && let Some((mac, if_index)) = terminal.hwaddr.zip(access.port)
+            {
+                let port =
+                    Port { if_index, name: access.port_name.map(Into::into), vlan: access.vlan };
+                self.ports.put(id, mac, held(port, began, now));
+                if let Some(member) = self.members.get_mut(&id) {
+                    member.name = member.name.take().or(access.switch_name.map(Into::into));
+                }
+            } else if let Ok(Typed::<arp::Arp> { terminal, access: Some(access), .. }) =
+                (&binding).try_into()
+                && let Some((ip, mac)) = terminal.ip.zip(terminal.hwaddr)
+            {
+                self.links.put(
+                    id,
+                    ip,
+                    held(Link { mac, interface: access.interface.map(Into::into) }, began, now),
+                );
+            }
+        }
+    }
+
+    /// Makes the table agree with the fleet about these terminals. What agrees already is not touched.
+    pub(crate) fn publish(&self, mut changed: Changed, sink: &Sink) {
+        changed.macs.sort_unstable();
+        changed.macs.dedup();
+        changed.ips.sort_unstable();
+        changed.ips.dedup();
+        // In parts, so that a large switch does not hold the other collectors up.
+        for macs in changed.macs.chunks(256) {
+            sink.transact(|tx| macs.iter().for_each(|mac| self.publish_port(*mac, tx, sink)));
+        }
+        for ips in changed.ips.chunks(256) {
+            sink.transact(|tx| ips.iter().for_each(|ip| self.publish_link(*ip, tx, sink)));
+        }
+        if let Some((id, member)) = changed.polled.and_then(|id| self.members.get_key_value(&id)) {
+            sink.transact(|tx| member.memory.store(*id, tx));
+        }
+    }
+
+    fn publish_port(&self, mac: Mac, tx: &mut Transaction<'_>, sink: &Sink) {
+        let key = Key::new(Namespace::ENET, self.realm.clone(), Id::Mac(mac));
+        let best = self.ports.best(mac).into_iter().next();
+        let Some((id, sighting, member)) =
+            best.and_then(|(id, it)| Some((id, it, self.members.get(&id)?)))
+        else {
+            return tx.depart(&key, tx.now());
+        };
+        let (mut terminal, mut access) = (enet::Terminal::default(), enet::Access::default());
+        (terminal.hwaddr, terminal.realm) = (Some(mac), self.realm.clone());
+        (access.switch, access.port) =
+            (Some(member.device.address.ip()), Some(sighting.place.if_index));
+        access.switch_name = member.name.as_deref().map(str::to_owned);
+        access.port_name = sighting.place.name.as_deref().map(str::to_owned);
+        access.vlan = sighting.place.vlan;
+        let is_same = |old: &Typed<enet::Enet>, by: DeviceId| {
+            let port = old.access.as_ref().and_then(|old| {
+                Some(Port {
+                    if_index: old.port?,
+                    name: old.port_name.as_deref().map(Into::into),
+                    vlan: None,
+                })
+            });
+            by == id && port.is_some_and(|port| port.is(&sighting.place))
+        };
+        Report { key, id, terminal, access, sighting }.write(is_same, tx, sink);
+    }
+
+    fn publish_link(&self, ip: IpAddr, tx: &mut Transaction<'_>, sink: &Sink) {
+        let key = Key::new(Namespace::ARP, self.realm.clone(), Id::Address(ip.into()));
+        let best = self.links.best(ip);
+        let agreed = best
+            .first()
+            .filter(|(_, first)| best.iter().all(|(_, it)| it.place.mac == first.place.mac));
+        let Some((id, sighting, member)) =
+            agreed.and_then(|(id, it)| Some((*id, *it, self.members.get(id)?)))
+        else {
+            if !best.is_empty() {
+                sink.skip("ambiguous_address", format_args!("routers disagree on who has {ip}"));
+            }
+            return tx.depart(&key, tx.now());
+        };
+        let (mut terminal, mut access) = (arp::Terminal::default(), arp::Access::default());
+        (terminal.ip, terminal.hwaddr, terminal.realm) =
+            (Some(ip), Some(sighting.place.mac), self.realm.clone());
+        access.router = Some(member.device.address.ip());
+        access.interface = sighting.place.interface.as_deref().map(str::to_owned);
+        let is_same = |old: &Typed<arp::Arp>, _| old.terminal.hwaddr == Some(sighting.place.mac);
+        Report { key, id, terminal, access, sighting }.write(is_same, tx, sink);
+    }
+}
+
+fn held<P>(place: P, began: i64, now: i64) -> Sighting<P> {
+    // It has won once, so it is neither older than a first poll's sighting nor loses a tie to one.
+    Sighting {
+        place,
+        absent_at: i64::MIN,
+        first_seen: began,
+        last_seen: now,
+        is_live: false,
+        crowd: 0,
+    }
+}
+
+struct Report<'a, T: Technology, P> {
+    key: Key,
+    id: DeviceId,
+    terminal: T::Terminal,
+    access: T::Access,
+    sighting: &'a Sighting<P>,
+}
+
+impl<T: Technology, P> Report<'_, T, P> {
+    /// `is_same` says whether a stored binding, from that device, is of the same attachment.
+    fn write(
+        self,
+        is_same: impl Fn(&Typed<T>, DeviceId) -> bool,
+        tx: &mut Transaction<'_>,
+        sink: &Sink,
+    ) {
+        let (now, old) = (tx.now(), tx.get(&self.key));
+        let first_seen = Timestamp::from_millisecond(self.sighting.first_seen).unwrap_or(now);
+        let attach = |time, tx: &mut Transaction<'_>| {
+            tx.attach_typed::<T>(&self.terminal, &self.access, time, None, &self.id.to_le_bytes())
+        };
+        let outcome = match old {
+            None => attach(first_seen, tx),
+            Some(old) if old.binding.is_attached() => {
+                let by = old.annotation.as_slice().try_into().map_or(0, DeviceId::from_le_bytes);
+                let stays = Typed::try_from(&old.binding).is_ok_and(|old| is_same(&old, by));
+                attach(if stays { old.began } else { now.max(old.began) }, tx)
+            }
+            Some(old) => {
+                let ended = old.binding.access.time;
+                match attach(first_seen, tx) {
+                    Ok(()) if first_seen < ended => attach(now.max(ended), tx),
+                    Err(Refusal::Overruled) if self.outlasts(&old.binding, now) => attach(now, tx),
+                    outcome => outcome,
+                }
+            }
+        };
+        match outcome {
+            Ok(()) => {}
+            Err(Refusal::Overruled) => sink
+                .skip("outdated", format_args!("a LIS has newer evidence about {}", self.key.id)),
+            Err(refusal) => {
+                sink.problem("not_recorded", format_args!("{}: {refusal}", self.key.id))
+            }
+        }
+    }
+
+    fn outlasts(&self, departure: &Binding, now: Timestamp) -> bool {
+        self.sighting.is_live && now.duration_since(departure.access.time).unsigned_abs() > OUTLASTS
+    }
+}

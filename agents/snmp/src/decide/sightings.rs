@@ -1,0 +1,72 @@
+//! Which devices see each terminal, and whose word counts.
+
+use std::collections::{BTreeMap, HashMap};
+
+/// A device's number in the fleet. Of two that tie, the lower wins.
+pub(crate) type DeviceId = u64;
+
+/// Times are in milliseconds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Sighting<P> {
+    pub(crate) place: P,
+    /// It appeared after this time and by `first_seen`. It is `i64::MIN` for a first poll.
+    pub(crate) absent_at: i64,
+    pub(crate) first_seen: i64,
+    pub(crate) last_seen: i64,
+    /// It was in the last poll, and is not merely held.
+    pub(crate) is_live: bool,
+    /// How many addresses shared its place when it appeared.
+    pub(crate) crowd: u32,
+}
+
+pub(crate) struct Sightings<K, P> {
+    all: BTreeMap<(K, DeviceId), Sighting<P>>,
+    by_device: HashMap<DeviceId, Vec<K>>,
+}
+
+impl<K, P> Default for Sightings<K, P> {
+    fn default() -> Self {
+        Self { all: BTreeMap::new(), by_device: HashMap::new() }
+    }
+}
+
+impl<K: Copy + Ord, P> Sightings<K, P> {
+    pub(crate) fn of(&self, key: K) -> impl Iterator<Item = (DeviceId, &Sighting<P>)> + Clone {
+        let range = self.all.range((key, DeviceId::MIN)..=(key, DeviceId::MAX));
+        range.map(|((_, device), sighting)| (*device, sighting))
+    }
+
+    pub(crate) fn take(&mut self, device: DeviceId) -> BTreeMap<K, Sighting<P>> {
+        let keys = self.by_device.remove(&device).unwrap_or_default().into_iter();
+        keys.filter_map(|key| Some((key, self.all.remove(&(key, device))?))).collect()
+    }
+
+    pub(crate) fn put(&mut self, device: DeviceId, key: K, sighting: Sighting<P>) {
+        if self.all.insert((key, device), sighting).is_none() {
+            self.by_device.entry(device).or_default().push(key);
+        }
+    }
+
+    /// Stops counting a device's sightings as live, and drops those last seen before `since`.
+    pub(crate) fn fade(&mut self, device: DeviceId, since: i64) -> Vec<K> {
+        let old = self.take(device);
+        let keys = old.keys().copied().collect();
+        for (key, sighting) in old.into_iter().filter(|(_, sighting)| sighting.last_seen >= since) {
+            self.put(device, key, Sighting { is_live: false, ..sighting });
+        }
+        keys
+    }
+
+    /// The sightings that nothing outranks, best first.
+    ///
+    /// Live ones outrank held ones. One is newer than another only if it was still absent when the
+    /// other was already there, which no order of polling can bring about by itself.
+    pub(crate) fn best(&self, key: K) -> Vec<(DeviceId, &Sighting<P>)> {
+        let any_live = self.of(key).any(|(_, sighting)| sighting.is_live);
+        let mut best: Vec<_> = self.of(key).filter(|(_, it)| it.is_live == any_live).collect();
+        let newest = best.iter().map(|(_, it)| it.absent_at.min(it.first_seen - 1)).max();
+        best.retain(|(_, it)| Some(it.first_seen) > newest);
+        best.sort_by_key(|(device, it)| (it.crowd, *device));
+        best
+    }
+}

@@ -1,0 +1,207 @@
+//! One poll of one device: which tables to fetch, and when the cached ones are out of date.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::session::Progress;
+use super::{PollError, Session};
+use crate::mib::{self, Column};
+use crate::read::{self, Layout, Place, Snapshot};
+use crate::tables::Tables;
+use crate::vendor::{self, Quirk};
+
+const LAYOUT_LIFETIME: Duration = Duration::from_secs(900);
+/// A device that gives rows slowly and without end must not keep its old bindings for ever.
+const LONGEST_POLL: Duration = Duration::from_secs(600);
+/// After so many VLANs in a row are refused, the rest wait for the next poll.
+const REFUSALS: usize = 3;
+
+pub(crate) struct Poller {
+    session: Arc<Session>,
+    progress: Progress,
+    cached: Option<Cached>,
+    uptime: Option<u32>,
+    /// These are tried last, so that they hold no other VLAN up.
+    refused_vlans: BTreeSet<u16>,
+    /// Where every table of the last poll is kept, for a recording.
+    pub(crate) record: Option<Tables>,
+}
+
+struct Cached {
+    layout: Arc<Layout>,
+    read_at: Instant,
+    /// A digest of what the layout failed to explain. When that changes, the layout may have.
+    unexplained: Option<u64>,
+}
+
+impl Poller {
+    pub(crate) fn new(session: Arc<Session>) -> Self {
+        let progress = Progress::default();
+        Self {
+            session,
+            progress,
+            cached: None,
+            uptime: None,
+            refused_vlans: BTreeSet::new(),
+            record: None,
+        }
+    }
+
+    /// `introduce` is given the layout as soon as it is known, which is long before the rest.
+    pub(crate) async fn poll(
+        &mut self,
+        introduce: impl Fn(&Layout),
+    ) -> Result<Snapshot, PollError> {
+        (self.progress.rows, self.progress.has_answered) = (0, false);
+        let too_slow = |_| Err(PollError(format!("a poll takes more than {LONGEST_POLL:?}")));
+        let outcome = tokio::time::timeout(LONGEST_POLL, self.fetch(introduce))
+            .await
+            .unwrap_or_else(too_slow);
+        if outcome.is_err() {
+            // It may be rebooting, and be up for longer than before when it is next heard.
+            self.cached = None;
+            self.session.forget_engine().await;
+        }
+        outcome
+    }
+
+    async fn fetch(&mut self, introduce: impl Fn(&Layout)) -> Result<Snapshot, PollError> {
+        let device = Arc::clone(&self.session.device);
+        let scalars: Vec<_> =
+            mib::SCALARS.iter().map(|column| [column, &[0][..]].concat()).collect();
+        let mut tables = match self.session.get(None, &scalars, device.retries).await {
+            Ok(tables) => tables,
+            Err(error) => return Err(self.session.diagnose(error).await),
+        };
+        self.progress.has_answered = true;
+        let uptime = tables.number(mib::SYS_UP_TIME, &[0]);
+        let has_rebooted = uptime < std::mem::replace(&mut self.uptime, uptime);
+        self.cached.take_if(|cached| has_rebooted || cached.read_at.elapsed() > LAYOUT_LIFETIME);
+        let was_cached = self.cached.is_some();
+        let mut layout = match &self.cached {
+            Some(cached) => Arc::clone(&cached.layout),
+            None => self.read_layout(&mut tables).await?,
+        };
+        introduce(&layout);
+        if device.is_switch {
+            self.walk(mib::PORT_STATES, &mut tables).await?;
+            self.read_forwarding(layout.quirk, &mut tables).await?;
+        }
+        if device.is_router {
+            self.walk(mib::ADDRESSES, &mut tables).await?;
+        }
+        let mut snapshot = Snapshot::read(Arc::clone(&layout), &tables);
+        let known = self.cached.as_ref().and_then(|cached| cached.unexplained);
+        if was_cached && known != Some(unexplained(&snapshot, &tables)) {
+            layout = self.read_layout(&mut tables).await?;
+            snapshot = Snapshot::read(layout, &tables);
+        }
+        if let Some(cached) = &mut self.cached {
+            cached.unexplained = Some(unexplained(&snapshot, &tables));
+        }
+        if let Some(record) = &mut self.record {
+            *record = tables;
+        }
+        Ok(snapshot)
+    }
+
+    async fn walk(&mut self, columns: &[Column], tables: &mut Tables) -> Result<(), PollError> {
+        self.session.walk(None, columns, tables, &mut self.progress).await
+    }
+
+    async fn read_layout(&mut self, tables: &mut Tables) -> Result<Arc<Layout>, PollError> {
+        self.progress.size.relax();
+        let mut columns = mib::INTERFACES.to_vec();
+        if self.session.device.is_switch {
+            columns.extend(mib::PORT_MAPS.iter().chain(vendor::maps(Layout::quirk_of(tables))));
+        }
+        self.walk(&columns, tables).await?;
+        let layout = Arc::new(Layout::read(tables));
+        self.cached = Some(Cached {
+            layout: Arc::clone(&layout),
+            read_at: Instant::now(),
+            unexplained: None,
+        });
+        Ok(layout)
+    }
+
+    async fn read_forwarding(
+        &mut self,
+        quirk: Option<Quirk>,
+        tables: &mut Tables,
+    ) -> Result<(), PollError> {
+        self.walk(&[mib::Q_FDB_PORT, mib::Q_FDB_STATUS], tables).await?;
+        if self.cached.as_ref().is_some_and(|cached| read::has_q_bridge(&cached.layout, tables)) {
+            return Ok(());
+        }
+        if quirk == Some(Quirk::TablePerVlan) {
+            self.walk(&[mib::VTP_VLAN_STATE], tables).await?;
+            self.read_vlans(tables).await;
+        }
+        if !tables.vlans.contains_key(&1) {
+            self.walk(&[mib::FDB_PORT, mib::FDB_STATUS], tables).await?;
+        }
+        if read::has_numbered_rows(tables) {
+            self.walk(&[mib::FDB_ADDRESS], tables).await?;
+        }
+        if quirk == Some(Quirk::HuaweiTable) && !tables.has(mib::FDB_PORT) {
+            self.walk(&[mib::HUAWEI_FDB_PORT], tables).await?;
+        }
+        Ok(())
+    }
+
+    async fn read_vlans(&mut self, tables: &mut Tables) {
+        let mut vlans = read::vlans_to_walk(tables);
+        vlans.sort_by_key(|vlan| self.refused_vlans.contains(vlan));
+        let mut refusals = 0;
+        for vlan in vlans {
+            if refusals == REFUSALS {
+                tables
+                    .unread
+                    .insert(vlan, "not tried, as the VLANs before it were refused".to_owned());
+                continue;
+            }
+            let (mut view, size) = (Tables::default(), self.progress.size);
+            self.progress.has_answered = false;
+            let columns = [mib::FDB_PORT, mib::FDB_STATUS, mib::BASE_PORT_IF_INDEX];
+            match self.session.walk(Some(vlan), &columns, &mut view, &mut self.progress).await {
+                Ok(()) => {
+                    refusals = 0;
+                    self.refused_vlans.remove(&vlan);
+                    tables.vlans.insert(vlan, view);
+                }
+                Err(error) => {
+                    (refusals, self.progress.size) = (refusals + 1, size);
+                    self.refused_vlans.insert(vlan);
+                    tables.unread.insert(vlan, error.0);
+                }
+            }
+        }
+        // Otherwise the first few would be the only ones ever tried again.
+        if tables.unread.keys().all(|vlan| self.refused_vlans.contains(vlan))
+            && refusals == REFUSALS
+        {
+            self.refused_vlans.clear();
+        }
+        self.progress.has_answered = true;
+    }
+}
+
+/// A digest of the interfaces, bridge ports and databases that the layout does not know.
+fn unexplained(snapshot: &Snapshot, tables: &Tables) -> u64 {
+    let mut unknown = BTreeSet::new();
+    let interfaces = tables.numbered(mib::IF_OPER_STATUS).map(|(if_index, _)| if_index);
+    unknown.extend(
+        interfaces.filter(|it| !snapshot.layout.interfaces.contains_key(it)).map(|it| (0, it)),
+    );
+    for row in &snapshot.rows {
+        if let Place::Unresolved(port @ 1..) = row.place {
+            unknown.insert((1, port));
+        }
+        unknown.extend(row.database.filter(|_| row.vlan.is_none()).map(|database| (2, database)));
+    }
+    xxhash_rust::xxh3::xxh3_64(format!("{unknown:?}").as_bytes())
+}

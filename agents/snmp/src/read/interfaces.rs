@@ -1,0 +1,138 @@
+//! IF-MIB: what each interface is called, what it is, and which belong to one cable or aggregate.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use smol_str::SmolStr;
+
+use crate::mib::{self, Column};
+use crate::tables::Tables;
+
+/// Loopback, propVirtual, tunnel, l2vlan, l3ipvlan, ipForward, mplsTunnel, mpls, bridge, pseudowire.
+const VIRTUAL_TYPES: [u32; 10] = [24, 53, 131, 135, 136, 142, 150, 166, 209, 246];
+/// propMultiplexor and ieee8023adLag.
+const AGGREGATE_TYPES: [u32; 2] = [54, 161];
+/// Linux calls every interface Ethernet, and Cisco an aggregate virtual, so names count too.
+const VIRTUAL_NAMES: [&str; 8] = ["vxlan", "vni", "nve", "vtep", "tunnel", "cpu", "vlan", "eoip"];
+const AGGREGATE_NAMES: [&str; 14] = [
+    "po",
+    "port-channel",
+    "portchannel",
+    "bond",
+    "bonding",
+    "peerlink",
+    "team",
+    "ae",
+    "lag",
+    "trk",
+    "trunk",
+    "eth-trunk",
+    "bridge-aggregation",
+    "bundle-ether",
+];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Kind {
+    #[default]
+    Physical,
+    Aggregate,
+    /// A logical part of another interface, such as `ge-0/0/1.0`.
+    Unit,
+    Virtual,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Interface {
+    pub(crate) name: Option<SmolStr>,
+    pub(crate) kind: Kind,
+    /// The same for an aggregate, its members and their units.
+    pub(crate) bundle: u32,
+}
+
+pub(super) fn read(tables: &Tables) -> BTreeMap<u32, Interface> {
+    let rows = mib::INTERFACES.iter().flat_map(|column| tables.numbered(column));
+    let indexes: BTreeSet<u32> = rows.map(|(index, _)| index).collect();
+    let (mut names, mut descriptions) =
+        (unique_texts(tables, mib::IF_NAME), unique_texts(tables, mib::IF_DESCR));
+    let mut interfaces: BTreeMap<u32, Interface> = BTreeMap::new();
+    for index in indexes {
+        let name = names.remove(&index).or_else(|| descriptions.remove(&index));
+        let kind = kind_of(tables.number(mib::IF_TYPE, &[index]), name.as_deref());
+        interfaces.insert(index, Interface { name, kind, bundle: index });
+    }
+    let mut links = mark_units(&mut interfaces);
+    let kind = |index: &u32| interfaces.get(index).map(|interface| interface.kind);
+    // A VLAN interface is stacked on its ports too, and joins nothing.
+    links.extend(stacking(tables).filter(|(upper, lower)| {
+        matches!(kind(upper), Some(Kind::Aggregate | Kind::Unit))
+            && kind(lower).is_some_and(|kind| kind != Kind::Virtual)
+    }));
+    bundle(&mut interfaces, &links);
+    interfaces
+}
+
+/// A name that several interfaces share identifies none of them.
+pub(super) fn unique_texts(tables: &Tables, column: Column) -> BTreeMap<u32, SmolStr> {
+    let mut owners: HashMap<SmolStr, Option<u32>> = HashMap::new();
+    for (index, value) in tables.numbered(column) {
+        if let Some(text) = value.text() {
+            owners.entry(text).and_modify(|owner| *owner = None).or_insert(Some(index));
+        }
+    }
+    owners.into_iter().filter_map(|(text, owner)| Some((owner?, text))).collect()
+}
+
+fn kind_of(if_type: Option<u32>, name: Option<&str>) -> Kind {
+    let name = name.unwrap_or_default().to_lowercase();
+    let stem = name.split(|c: char| c.is_ascii_digit()).next().unwrap_or_default();
+    let stem = stem.trim_end_matches([' ', '-', '_', '.']);
+    let has_type = |types: &[u32]| if_type.is_some_and(|its| types.contains(&its));
+    if has_type(&AGGREGATE_TYPES) || AGGREGATE_NAMES.contains(&stem) {
+        Kind::Aggregate
+    } else if has_type(&VIRTUAL_TYPES) || VIRTUAL_NAMES.contains(&stem) {
+        Kind::Virtual
+    } else {
+        Kind::Physical
+    }
+}
+
+/// Gives each unit with its parent.
+fn mark_units(interfaces: &mut BTreeMap<u32, Interface>) -> Vec<(u32, u32)> {
+    let real = interfaces.iter().filter(|(_, interface)| interface.kind != Kind::Virtual);
+    let parents: HashMap<SmolStr, u32> =
+        real.filter_map(|(index, interface)| Some((interface.name.clone()?, *index))).collect();
+    let mut links = Vec::new();
+    for (index, interface) in interfaces {
+        if let Some((parent, unit)) = interface.name.as_ref().and_then(|name| name.rsplit_once('.'))
+            && unit.parse::<u32>().is_ok()
+            && let Some(parent) = parents.get(parent)
+        {
+            links.push((*index, *parent));
+            interface.kind = Kind::Unit;
+        }
+    }
+    links
+}
+
+fn stacking(tables: &Tables) -> impl Iterator<Item = (u32, u32)> {
+    let stack = tables.rows(mib::IF_STACK_STATUS).filter_map(|(index, _)| match index {
+        [upper, lower] => Some((*upper, *lower)),
+        _ => None,
+    });
+    let members = [mib::LAG_ATTACHED, mib::PAGP_GROUP].into_iter().flat_map(|c| tables.numbered(c));
+    stack.chain(members.filter_map(|(member, aggregate)| Some((aggregate.number()?, member))))
+}
+
+/// Gives every interface the lowest ifIndex that it is linked to, however indirectly.
+fn bundle(interfaces: &mut BTreeMap<u32, Interface>, links: &[(u32, u32)]) {
+    let mut linked: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+    for (one, other) in links {
+        linked.entry(*one).or_default().push(*other);
+        linked.entry(*other).or_default().push(*one);
+    }
+    while let Some((lowest, mut reached)) = linked.pop_first() {
+        while let Some(index) = reached.pop() {
+            interfaces.entry(index).or_default().bundle = lowest;
+            reached.extend(linked.remove(&index).unwrap_or_default());
+        }
+    }
+}

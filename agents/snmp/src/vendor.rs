@@ -1,0 +1,40 @@
+//! Where a vendor departs from the standard MIBs.
+
+use crate::mib::{self, Column};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Quirk {
+    /// There is a bridge table for each VLAN in `vtpVlanState`.
+    TablePerVlan,
+    /// The forwarding table's ports are lower than the base-port table's by this much.
+    PortOffset(u32),
+    /// The forwarding database id is the VLAN, whatever `dot1qVlanFdbId` says.
+    IdIsVlan,
+    /// The forwarding database id is, or holds in its top half, an index into Juniper's VLAN table.
+    JuniperVlans,
+    /// `hwDynFdbTable` may be the only forwarding table.
+    HuaweiTable,
+}
+
+/// By the start of sysObjectID, after `enterprises`.
+const QUIRKS: &[(&[u32], Quirk)] = &[
+    (&[9], Quirk::TablePerVlan),
+    (&[171], Quirk::IdIsVlan),
+    (&[2011], Quirk::HuaweiTable),
+    (&[2636], Quirk::JuniperVlans),
+    (&[11863], Quirk::PortOffset(49152)),
+];
+
+pub(crate) fn quirk(sys_object_id: &[u32]) -> Option<Quirk> {
+    let product = sys_object_id.strip_prefix(&[1, 3, 6, 1, 4, 1])?;
+    QUIRKS.iter().find(|(start, _)| product.starts_with(start)).map(|(_, quirk)| *quirk)
+}
+
+/// The slow-changing columns that only this vendor has.
+pub(crate) fn maps(quirk: Option<Quirk>) -> &'static [Column] {
+    match quirk {
+        Some(Quirk::TablePerVlan) => &[mib::PAGP_GROUP],
+        Some(Quirk::JuniperVlans) => &[mib::JUNIPER_VLAN_TAG, mib::JUNIPER_EX_VLAN_TAG],
+        _ => &[],
+    }
+}

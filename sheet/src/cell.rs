@@ -1,0 +1,92 @@
+//! What spreadsheets do to a cell.
+
+use std::borrow::Cow;
+
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
+
+/// Without padding, invisible characters, and the guards that keep a spreadsheet from reading it.
+pub(crate) fn clean(raw: &str) -> Cow<'_, str> {
+    let is_blank = |c: char| c.is_whitespace() || is_invisible(c);
+    let text = raw.trim_matches(is_blank);
+    // This form alone keeps spaces at the ends.
+    if let Some(inner) = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')) {
+        return inner.replace("\"\"", "\"").into();
+    }
+    // After a space, the parser takes quotation marks for text.
+    let quoted = text
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+        .filter(|_| raw.starts_with(' '));
+    let text = quoted.map_or(text, str::trim);
+    let guarded = text.strip_prefix('\'').filter(|rest| {
+        rest.starts_with(|c: char| c.is_ascii_digit() || FORMULA_STARTS.contains(&c))
+    });
+    let text = guarded.unwrap_or(text);
+    if !text.contains(|c: char| is_blank(c) && c != ' ') {
+        return text.into();
+    }
+    text.chars()
+        .filter(|c| !is_invisible(*c))
+        .map(|c| if c.is_whitespace() { ' ' } else { c })
+        .collect::<String>()
+        .into()
+}
+
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{2060}' | '\u{AD}')
+}
+
+/// A cell that a spreadsheet will leave as text, and that reads back the same.
+pub fn guard(text: &str) -> Cow<'_, str> {
+    let could_be_number =
+        text.starts_with(|c: char| c.is_ascii_digit()) && text.parse::<std::net::IpAddr>().is_err();
+    if could_be_number || text.starts_with(FORMULA_STARTS) {
+        format!("'{text}").into()
+    } else {
+        text.into()
+    }
+}
+
+/// Whether it is what a spreadsheet makes of a port such as `1/4`, `1/1/4` or `1:4`.
+pub fn is_date(text: &str) -> bool {
+    const MONTHS: [&str; 28] = [
+        "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "sept", "oct", "nov", "dec",
+        "mär", "mrz", "mai", "okt", "dez", "mrt", "mei", "janv", "févr", "mars", "avr", "juin",
+        "ene", "abr", "dic",
+    ];
+    let date =
+        text.split_once(' ').filter(|(_, time)| time.contains(':')).map_or(text, |(date, _)| date);
+    let parts: Vec<&str> =
+        date.split(['/', '-', '.', ' ']).filter(|part| !part.is_empty()).collect();
+    let number = |part: &str| part.parse::<u32>().ok();
+    let is_month = |part: &&str| MONTHS.contains(&part.to_lowercase().as_str());
+    let is_year = |part: &str| {
+        part.len() == 4 && number(part).is_some_and(|year| (1900..2100).contains(&year))
+    };
+    let is_day = |part: &str| number(part).is_some_and(|day| (1..=31).contains(&day));
+    match parts[..] {
+        [_, _] | [_, _, _] if parts.iter().any(is_month) => {
+            parts.iter().all(|part| is_month(part) || number(part).is_some())
+        }
+        [a, b, c] if is_year(a) => is_day(b) && is_day(c),
+        [a, b, c] => {
+            is_day(a)
+                && is_day(b)
+                && (is_year(c) || (a.starts_with('0') && [a, b, c].iter().all(|it| it.len() == 2)))
+        }
+        _ => {
+            text.ends_with(":00")
+                && text.split(':').count() == 3
+                && text.split(':').all(|part| number(part).is_some())
+        }
+    }
+}
+
+/// Whether it is a long number whose last digits a spreadsheet has dropped, as in `2.00001E+11`.
+pub fn is_rounded_number(text: &str) -> bool {
+    text.split_once(['E', 'e']).is_some_and(|(digits, power)| {
+        power.starts_with('+')
+            && power.parse::<u32>().is_ok()
+            && digits.replace(',', ".").parse::<f64>().is_ok()
+    })
+}

@@ -1,0 +1,88 @@
+use super::*;
+
+fn rows(bytes: impl Into<Vec<u8>>) -> Result<Vec<String>, String> {
+    let mut rows = Vec::new();
+    let columns = [("port", 'p'), ("street name", 's'), ("road", 's'), ("number", 'n')];
+    let text = decode(bytes.into()).map_err(|error| error.to_string())?;
+    let read = read_rows(&text, &columns, |_, cells| {
+        rows.push(
+            cells
+                .iter()
+                .map(|(column, text)| format!("{column}={text}"))
+                .collect::<Vec<_>>()
+                .join(" "),
+        );
+        Ok(())
+    });
+    read.map(|()| rows).map_err(|error| error.to_string())
+}
+
+#[test]
+fn every_way_of_saving_gives_the_same_rows() {
+    let clean = "port,street name,number\n1/1/4,Müller Weg,007\n";
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    for saved in [
+        clean.as_bytes().to_vec(),
+        format!("\u{FEFF}{}", clean.replace('\n', "\r\n")).into(),
+        clean.replace('\n', "\r").into(),
+        format!("sep=;\n{}", clean.replace(',', ";")).into(),
+        utf16(&format!("\u{FEFF}{}", clean.replace(',', "\t"))),
+        utf16(clean),
+        b"port,street name,number\n1/1/4,M\xFCller\xA0Weg,007\n\x1A".to_vec(),
+        "Port, list of\n\n PORT , Street_Name,Number,Notes,\n,,,,\n# spare\n'1/1/4, \"Müller Weg\" ,=\"007\",a,\n".into(),
+        format!("{clean}port,street name,number").into(),
+    ] {
+        assert_eq!(rows(saved.clone()).unwrap(), ["p=1/1/4 s=Müller Weg n=007"], "{saved:?}");
+    }
+}
+
+#[test]
+fn an_error_names_the_row_and_the_cause() {
+    for (saved, expected) in [
+        (
+            &b"port,numbr\n"[..],
+            "row 1: unknown column \"numbr\"; the nearest known one is \"number\"",
+        ),
+        (b"\nport,road,street name\n", "row 2: the column \"street name\" repeats"),
+        (b"port,number\r\n\r\n1,2\r\n\r\n1,2,5\r\n", "row 5: cell 3 is under no heading"),
+        (b"port,road\n1,\"Mill\n2,High\n", "row 2: a quotation mark is not closed"),
+        (b"port,road\n1,\xC3\xBC\n2,\xFC\n", "row 3: it is not UTF-8"),
+        (b"1,Mill Lane\n", "it has no row of headings"),
+        (b" \n", "it is empty"),
+        (b"PK\x03\x04", "it is a workbook"),
+    ] {
+        let error = rows(saved).unwrap_err();
+        assert!(error.starts_with(expected), "{error}");
+    }
+}
+
+#[test]
+fn dates_are_told_from_ports() {
+    for date in [
+        "01-Apr",
+        "Jan-04",
+        "4. Jan",
+        "01/01/2004",
+        "1/1/2004",
+        "01.01.04",
+        "2004-01-01",
+        "2004-01-01 00:00:00",
+        "01:04:00",
+    ] {
+        assert!(is_date(date), "{date}");
+    }
+    for port in
+        ["1/1/4", "1/4", "1:4", "Gi1/0/4", "1/1/03", "1/1/4:501.1001", "0/0/2004", "24", "10/11/12"]
+    {
+        assert!(!is_date(port), "{port}");
+    }
+    assert!(is_rounded_number("2,00001E+11") && !is_rounded_number("0200001e1100"));
+}
+
+#[test]
+fn a_guarded_cell_is_no_formula_and_reads_back() {
+    for text in ["=1+1", "@x", "-2", "1/4", "'s-Gravenhage", "192.0.2.1"] {
+        assert!(!guard(text).starts_with(['=', '@', '-']));
+        assert_eq!(cell::clean(&guard(text)), text);
+    }
+}
