@@ -7,6 +7,7 @@ mod collectors;
 mod commands;
 mod config;
 mod exit;
+mod listening;
 mod logging;
 mod mirror;
 mod output;

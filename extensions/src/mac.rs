@@ -42,15 +42,19 @@ impl FromStr for Mac {
             _ => return Err(NotAMac),
         };
         let separator = text.get(width);
-        let mut digits = [0; 12];
-        for (group, digits) in text.chunks(width + 1).zip(digits.chunks_mut(width)) {
-            digits.copy_from_slice(&group[..width]);
-            if group.get(width).is_some_and(|c| Some(c) != separator || !b":-.".contains(c)) {
-                return Err(NotAMac);
-            }
+        if separator.is_some_and(|c| !b":-.".contains(c)) {
+            return Err(NotAMac);
         }
-        let mut bytes = [0; 6];
-        hex::decode_to_slice(digits, &mut bytes).map_err(|_| NotAMac)?;
+        let (mut bytes, mut at, mut group_end) = ([0; 6], 0, width);
+        for byte in &mut bytes {
+            if at == group_end {
+                (text.get(at) == separator).then_some(()).ok_or(NotAMac)?;
+                (at, group_end) = (at + 1, at + 1 + width);
+            }
+            let digit = |at: usize| char::from(text[at]).to_digit(16).ok_or(NotAMac);
+            *byte = (digit(at)? << 4 | digit(at + 1)?) as u8;
+            at += 2;
+        }
         Ok(Self(bytes))
     }
 }

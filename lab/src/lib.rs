@@ -10,6 +10,7 @@ pub mod frames;
 mod load;
 mod mib;
 mod nas;
+mod office;
 mod switch;
 
 pub use dhcp::{Dhcp4, Dhcp6, tlvs6};
@@ -17,4 +18,5 @@ pub use dhcp_server::{DhcpServer, Relay, ServerState};
 pub use load::{Load, send_load};
 pub use mib::{Mib, index};
 pub use nas::{Accounting, Nas};
+pub use office::Office;
 pub use switch::{Mishap, Switch, SwitchState};

@@ -6,7 +6,9 @@ use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
-use nix::sys::socket::{ControlMessage, MsgFlags, MultiHeaders, recvmmsg, sendmsg};
+use nix::sys::socket::{
+    ControlMessage, MsgFlags, MultiHeaders, recvmmsg, sendmsg, setsockopt, sockopt,
+};
 
 use crate::nas::{answers, connect};
 
@@ -37,11 +39,14 @@ pub fn send_load(
 ) -> io::Result<Load> {
     let socket = connect(server)?;
     socket2::SockRef::from(&socket).set_recv_buffer_size(1 << 20)?;
+    // Answers that were sent in one piece then come in one, which leaves more CPU to the server.
+    setsockopt(&socket, sockopt::UdpGroSegment, &true)?;
     let mut run = Run {
         socket,
         packets,
         secret,
         incoming: MultiHeaders::preallocate(BATCH, None),
+        buffers: vec![[0; BATCH * RESPONSE]; BATCH],
         waiting: [None; 256],
         responses: vec![None; packets.len()],
         next: 0,
@@ -68,6 +73,7 @@ struct Run<'a> {
     packets: &'a [Vec<u8>],
     secret: &'a [u8],
     incoming: MultiHeaders<()>,
+    buffers: Vec<[u8; BATCH * RESPONSE]>,
     /// The packet in flight under each identifier.
     waiting: [Option<usize>; 256],
     responses: Vec<Option<[u8; RESPONSE]>>,
@@ -115,13 +121,14 @@ impl Run<'_> {
     }
 
     fn receive(&mut self) -> nix::Result<()> {
-        let mut buffers = [[0; RESPONSE]; BATCH];
         let mut slices: Vec<_> =
-            buffers.iter_mut().map(|buffer| [IoSliceMut::new(buffer)]).collect();
+            self.buffers.iter_mut().map(|buffer| [IoSliceMut::new(buffer)]).collect();
         let fd = self.socket.as_raw_fd();
-        let count =
-            recvmmsg(fd, &mut self.incoming, &mut slices, MsgFlags::MSG_WAITFORONE, None)?.count();
-        for response in &buffers[..count] {
+        let received =
+            recvmmsg(fd, &mut self.incoming, &mut slices, MsgFlags::MSG_WAITFORONE, None)?;
+        let lengths: Vec<usize> = received.map(|message| message.bytes).collect();
+        let pieces = self.buffers.iter().zip(lengths).map(|(buffer, length)| &buffer[..length]);
+        for response in pieces.flat_map(|piece| piece.as_chunks::<RESPONSE>().0) {
             // Once anything has been sent twice, this may be a second answer to an older request.
             let is_its = |number: &mut usize| {
                 self.resent == 0 || answers(response, &self.packets[*number], self.secret)

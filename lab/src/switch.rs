@@ -79,7 +79,11 @@ impl Switch {
 
     /// Starts a switch on a free port of this address.
     pub fn start_at(ip: Ipv4Addr, mib: Mib) -> io::Result<Self> {
-        let socket = UdpSocket::bind((ip, 0))?;
+        Self::bind((ip, 0).into(), mib)
+    }
+
+    pub(crate) fn bind(address: SocketAddr, mib: Mib) -> io::Result<Self> {
+        let socket = UdpSocket::bind(address)?;
         socket.set_read_timeout(Some(Duration::from_secs(1)))?;
         let state = Arc::new(Mutex::new(SwitchState { mib, ..SwitchState::default() }));
         let (address, weak) = (socket.local_addr()?, Arc::downgrade(&state));

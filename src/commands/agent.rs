@@ -1,13 +1,13 @@
 use std::io::{self, Write};
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use flap_core::server;
 use flap_runtime::{Agent, Table};
 use tokio::net::TcpListener;
 
 use crate::config::AgentConfig;
+use crate::listening::Listening;
 use crate::{admin, collectors};
 
 #[derive(clap::Args)]
@@ -38,41 +38,27 @@ pub(super) struct Prepared {
     server: server::Config,
     flap: TcpListener,
     admin: Option<TcpListener>,
-    listening: Vec<(&'static str, SocketAddr)>,
+    pub(super) listening: Listening,
 }
 
 impl Prepared {
     pub(super) async fn new(config: AgentConfig) -> Result<Self> {
         let table = Table::open(&config.state_dir, config.table.clone())?;
         let mut agent = Agent::new(table.clone());
-        let mut listening = collectors::add_all(&mut agent, &config).await?;
+        let mut listening = Listening(collectors::add_all(&mut agent, &config).await?);
         if agent.is_empty() {
             tracing::warn!("no collector is configured, so nothing new will be learnt");
         }
-        let mut listen = async |name, address| {
-            let listener = TcpListener::bind(address).await;
-            let listener =
-                listener.with_context(|| format!("cannot listen on {address}, for [{name}]"))?;
-            listening.push((name, listener.local_addr()?));
-            anyhow::Ok(listener)
-        };
-        let flap = listen("flap", config.listen).await?;
+        let flap = listening.bind("flap", config.listen).await?;
         let admin = match config.admin {
-            Some(address) => Some(listen("admin", address).await?),
+            Some(address) => Some(listening.bind("admin", address).await?),
             None => None,
         };
         Ok(Self { agent, table, server: config.server, flap, admin, listening })
     }
 
-    pub(super) fn address_of(&self, service: &str) -> Result<SocketAddr> {
-        let found = self.listening.iter().find(|(name, _)| *name == service);
-        found.map(|(_, address)| *address).with_context(|| format!("{service} is not listening"))
-    }
-
     pub(super) async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
-        for (service, address) in &self.listening {
-            tracing::info!("{service} listens on {address}");
-        }
+        self.listening.log();
         if self.server.plaintext {
             tracing::warn!("plaintext = true: anyone who can connect can read the table");
         }

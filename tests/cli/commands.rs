@@ -26,6 +26,9 @@ fn the_demo_tells_its_story() {
         "remote-id=modem-0042",
         "departed  203.0.113.20",
         "equals the agent's",
+        "switch-name=floor-2",
+        "The desk moves",
+        "port-name=Gi1/0/7",
     ] {
         rest = rest
             .split_once(step)

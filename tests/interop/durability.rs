@@ -12,7 +12,7 @@ fn each_answer_follows_the_write_and_the_fsync_of_its_request() {
     let trace = folder.path().join("trace");
     let mut strace = Command::new("strace");
     strace
-        .args(["-D", "-f", "-s", "4096", "-e", "trace=write,fdatasync,sendmmsg,sendmsg", "-o"])
+        .args(["-D", "-f", "-s", "4096", "-e", "trace=pwrite64,fdatasync,sendmmsg,sendmsg", "-o"])
         .arg(&trace);
     strace.arg(env!("CARGO_BIN_EXE_flap"));
     let mut agent = Agent::start_with(strace, folder);
@@ -25,7 +25,7 @@ fn each_answer_follows_the_write_and_the_fsync_of_its_request() {
 
     let (mut written, mut synced, mut answered) = (0, 0, 0);
     for call in std::fs::read_to_string(trace).unwrap().lines() {
-        if call.contains("write(") && call.contains(&format!("marker-{written}-")) {
+        if call.contains("pwrite64(") && call.contains(&format!("marker-{written}-")) {
             written += 1;
         } else if call.contains("fdatasync") && call.ends_with("= 0") {
             synced = written;

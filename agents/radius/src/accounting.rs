@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::ops::Range;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use flap_runtime::{Receipt, Sink};
 
@@ -12,7 +13,7 @@ use crate::wire::{Code, Packet, Request, Status};
 
 #[derive(Debug)]
 pub(crate) struct Accounting {
-    clients: Clients,
+    clients: RwLock<Arc<Clients>>,
     /// The packets are another server's. A client may then be excused from the secret.
     is_passive: bool,
 }
@@ -35,48 +36,62 @@ struct Authentic<'a> {
     packet: Packet<'a>,
     client: &'a Client,
     /// `None` for Status-Server.
-    accepted: Option<Accepted<'a>>,
+    accepted: Option<Box<Accepted<'a>>>,
 }
 
 impl Accounting {
     pub(crate) fn new(clients: Vec<Client>) -> Self {
-        Self { clients: Clients::new(clients), is_passive: false }
+        Self { clients: RwLock::new(Arc::new(Clients::new(clients))), is_passive: false }
     }
 
     pub(crate) fn passive(clients: Vec<Client>) -> Self {
         Self { is_passive: true, ..Self::new(clients) }
     }
 
+    pub(crate) fn set_clients(&self, clients: Vec<Client>) {
+        *self.clients.write().unwrap_or_else(PoisonError::into_inner) =
+            Arc::new(Clients::new(clients));
+    }
+
     pub(crate) fn handle<'a>(
-        &'a self,
+        &self,
         datagrams: impl Iterator<Item = (IpAddr, &'a [u8])>,
         sink: &Sink,
     ) -> Responses {
+        let clients = Arc::clone(&self.clients.read().unwrap_or_else(PoisonError::into_inner));
         // The digests are the costly part, and are done outside the transaction.
         let mut batch = Vec::with_capacity(datagrams.size_hint().0);
         for (place, (sender, datagram)) in datagrams.enumerate() {
             batch.extend(
-                self.check(sender.to_canonical(), datagram, sink)
+                self.check(&clients, sender.to_canonical(), datagram, sink)
                     .map(|authentic| (place, authentic)),
             );
         }
+        let requests = batch.iter().filter_map(|(_, authentic)| authentic.accepted.as_deref());
+        let mut prepared = Vec::with_capacity(batch.len());
+        prepared.extend(requests.clone().map(Accepted::prepare));
         let (recorded, receipt) = sink.transact(|tx| {
-            let mut previous = None;
+            let (mut previous, mut prepared) = (None, prepared.into_iter());
+            decide::prefetch(requests.clone(), &mut previous, tx);
             let mut recorded = Vec::with_capacity(batch.len());
             for entry @ (_, Authentic { accepted, .. }) in &batch {
-                let outcome = accepted.as_ref().map(|accepted| {
-                    (accepted.sender, decide::apply(accepted, &mut previous, tx, sink))
-                });
-                match outcome {
-                    Some((sender, Err(cause))) => sink.problem(
+                if let Some(accepted) = accepted
+                    && let Some(prepared) = prepared.next()
+                    && let Err(cause) = decide::apply(accepted, prepared, &mut previous, tx, sink)
+                {
+                    sink.problem(
                         "not_recorded",
-                        format_args!("a request from {sender} is not answered: {cause}"),
-                    ),
-                    _ => recorded.push(entry),
+                        format_args!("a request from {} is not answered: {cause}", accepted.sender),
+                    );
+                    continue;
                 }
+                recorded.push(entry);
             }
             recorded
         });
+        for run in requests.collect::<Vec<_>>().chunk_by(|a, b| a.nas == b.nas) {
+            sink.heard("nas", &run[0].nas.name(), run.len() as u64);
+        }
         sink.count("accepted", recorded.len() as u64);
         let (mut bytes, mut places) =
             (Vec::with_capacity(batch.len() * 20), Vec::with_capacity(batch.len()));
@@ -91,7 +106,8 @@ impl Accounting {
     }
 
     fn check<'a>(
-        &'a self,
+        &self,
+        clients: &'a Clients,
         sender: IpAddr,
         datagram: &'a [u8],
         sink: &Sink,
@@ -100,7 +116,7 @@ impl Accounting {
             sink.problem(event, format_args!("dropped a packet from {sender}: {cause}"));
             None
         };
-        let Some(client) = self.clients.find(sender) else {
+        let Some(client) = clients.find(sender) else {
             return dropped(
                 "unknown_client",
                 format_args!("no [[radius.client]] covers that address"),
@@ -158,7 +174,7 @@ impl Accounting {
         Some(Authentic {
             packet,
             client,
-            accepted: Some(Accepted { request, status, client, sender, nas, tunnel }),
+            accepted: Some(Box::new(Accepted { request, status, client, sender, nas, tunnel })),
         })
     }
 }

@@ -38,6 +38,11 @@ impl RadiusCollector {
         self.socket.local_addr()
     }
 
+    /// Replaces the clients. No packet is dropped for it.
+    pub fn set_clients(&self, clients: Vec<Client>) {
+        self.accounting.set_clients(clients);
+    }
+
     fn serve(&self, sink: &Sink, is_cancelled: impl Fn() -> bool) -> io::Result<()> {
         let (waiting, ready) = mpsc::sync_channel(WAITING_BATCHES);
         std::thread::scope(|scope| {

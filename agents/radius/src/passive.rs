@@ -61,6 +61,11 @@ impl PassiveCollector {
         let capture = Arc::new(Mutex::new(Capture::open(interface, promiscuous, &ports)?));
         Ok(Self { capture, overheard: Arc::new(Overheard::new(ports, clients)) })
     }
+
+    /// Replaces the clients. No packet is dropped for it.
+    pub fn set_clients(&self, clients: Vec<Client>) {
+        self.overheard.accounting.set_clients(clients);
+    }
 }
 
 #[async_trait]

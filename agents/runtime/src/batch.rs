@@ -131,9 +131,11 @@ impl Batch {
     }
 
     fn find(&self, hash: u64, key: &[u8]) -> Option<usize> {
-        self.index.find(hash, |at| self.change(&self.entries[*at]).key == key).copied()
+        let is_it = |entry: &Entry| entry.hash == hash && self.change(entry).key == key;
+        self.index.find(hash, |at| is_it(&self.entries[*at])).copied()
     }
 
+    #[inline]
     fn change(&self, entry: &Entry) -> Change<'_> {
         let bytes = &self.bytes[entry.bytes.clone()];
         let record = (!entry.removes).then(|| Record::written(bytes));

@@ -82,6 +82,18 @@ impl<'a> Transaction<'a> {
         Some(Entry { binding, began: record.began()?, annotation })
     }
 
+    /// Says which bindings and notes are about to be used. With millions in the table each is a
+    /// cache miss, and this lets the misses overlap. It changes nothing.
+    pub fn prefetch<I: AsRef<[u8]>>(
+        &mut self,
+        keys: impl IntoIterator<Item = Key>,
+        notes: impl IntoIterator<Item = (u64, I)>,
+    ) {
+        let mut hashes: Vec<u64> = keys.into_iter().map(|key| self.aim_at(&key)).collect();
+        hashes.extend(notes.into_iter().map(|(group, id)| self.aim_at_note(group, id.as_ref())));
+        hashes.into_iter().for_each(|hash| self.slots.warm_key(hash));
+    }
+
     /// The keys of the attachments that have this MAC, or of 64 of them if there are more.
     pub fn keys_with_mac(&mut self, mac: Mac) -> Vec<Key> {
         let staged = self.staging.batches().flat_map(|batch| batch.with_mac(mac));

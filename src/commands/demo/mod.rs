@@ -1,43 +1,25 @@
 //! A real agent and follower on loopback, with a simulated network around them.
 
 mod cable;
+mod narrator;
+mod office;
+mod site;
 mod story;
 
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use flap_core::client::{Config, Follower};
-use flap_core::{Credentials, Key};
-use flap_lab::{DhcpServer, Nas, Relay};
-use tokio::sync::oneshot;
+use anyhow::Result;
+use flap_lab::{DhcpServer, Nas, Office, Relay};
 
-use super::agent::Prepared;
-use super::init::{PRIVATE, create, shell_word};
-use crate::config::AgentConfig;
+use super::init::shell_word;
 use cable::Cable;
+use site::{IDENTITY, Site};
 use story::Story;
 
-const IDENTITY: &str = "lis-1";
-const AGENT_FILE: &str = r#"
-[flap]
-listen = "127.0.0.1:0"
-[[flap.peer]]
-identity = "lis-1"
-key-file = "lis-1.key"
-[[radius]]
-listen = "127.0.0.1:0"
-[[radius.client]]
-address = "127.0.0.1"
-secret-file = "radius.secret"
-[[leasequery]]
-address = "127.0.0.1:0"
-servers = ["DHCP_SERVER"]
-bulk = false
-fresh = "1ms"
-deadline = "2s"
-"#;
+const RADIUS: &str = "[[radius]]\nlisten = '127.0.0.1:0'\n\
+    [[radius.client]]\naddress = '127.0.0.1'\nsecret-file = 'radius.secret'\n";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -47,49 +29,46 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let folder = tempfile::Builder::new()
-        .prefix("flap-demo-")
-        .tempdir()
-        .context("cannot make a temporary folder")?;
-    let (key, secret) = (Key::generate()?, Key::generate()?.to_hex());
-    let dhcp_server = DhcpServer::start(Ipv4Addr::LOCALHOST)?;
-    let agent_file = AGENT_FILE.replace("DHCP_SERVER", &dhcp_server.address.to_string());
-    for (name, text) in
-        [("agent.toml", &agent_file), ("lis-1.key", &key.to_hex()), ("radius.secret", &secret)]
-    {
-        create(&folder.path().join(name), text, PRIVATE)?;
-    }
-    let interrupted = super::termination()?;
-    let agent = Prepared::new(AgentConfig::load(&folder.path().join("agent.toml"))?).await?;
-    let (flap, radius) = (agent.address_of("flap")?, agent.address_of("radius")?);
-    let (stop, stopped) = oneshot::channel::<()>();
-    let running = tokio::spawn(agent.run(async { drop(stopped.await) }));
-
-    let show = async {
-        writeln!(
-            io::stdout(),
-            "An agent takes RADIUS accounting on {radius}, can ask a DHCP server on {}, and serves FLAP on {flap}.",
-            dhcp_server.address
-        )?;
-        let cable = Cable::to(flap).await?;
-        let follower =
-            Follower::new(cable.address.to_string(), Config::new(Credentials::new(IDENTITY, key)?));
-        Story::new(Nas::new(radius, &secret)?, Relay::new(dhcp_server.address)?, follower, cable)
-            .tell()
-            .await?;
-        if args.serve {
-            print_commands(folder.path(), flap, radius)?;
-            std::future::pending::<()>().await;
-        }
-        anyhow::Ok(())
-    };
+    let (interrupted, mut site) = (super::termination()?, Site::new()?);
     let shown = tokio::select! {
-        shown = show => shown,
+        shown = show(&mut site, args.serve) => shown,
         () = interrupted => Ok(()),
     };
-    drop(stop);
-    running.await??;
-    shown
+    site.stop().await.and(shown)
+}
+
+async fn show(site: &mut Site, stays_up: bool) -> Result<()> {
+    let dhcp = DhcpServer::start(Ipv4Addr::LOCALHOST)?;
+    let leasequery = format!(
+        "[[leasequery]]\naddress = '127.0.0.1:0'\nservers = ['{}']\nbulk = false\nfresh = '1ms'\ndeadline = '2s'\n",
+        dhcp.address
+    );
+    let isp = site.start_agent("isp", &[RADIUS, &leasequery].concat()).await?;
+    let (flap, radius) = (isp.of("flap")?, isp.of("radius")?);
+    writeln!(
+        io::stdout(),
+        "An agent takes RADIUS accounting on {radius}, can ask a DHCP server on {}, and serves FLAP on {flap}.",
+        dhcp.address
+    )?;
+    let cable = Cable::to(flap).await?;
+    let (nas, relay) = (Nas::new(radius, &site.secret)?, Relay::new(dhcp.address)?);
+    let mut story = Story { nas, relay, narrator: site.narrator(cable.address)?, cable };
+    story.tell().await?;
+
+    let office = Office::start(0)?;
+    let snmp = format!(
+        "[[snmp]]\ntrap-listen = '127.0.0.1:0'\nprompt-gap = '50ms'\n[snmp.credentials.all]\ncommunity = 'public'\n\
+         [[snmp.switch]]\naddress = '{}'\nrouter = true\n[[snmp.switch]]\naddress = '{}'\n",
+        office.core.address, office.floor.address
+    );
+    let campus = site.start_agent("campus", &snmp).await?;
+    office::tell(&office, campus.of("traps")?, site.narrator(campus.of("flap")?)?).await?;
+
+    if stays_up {
+        print_commands(site.folder.path(), flap, radius)?;
+        std::future::pending::<()>().await;
+    }
+    Ok(())
 }
 
 fn print_commands(folder: &Path, flap: SocketAddr, radius: SocketAddr) -> io::Result<()> {

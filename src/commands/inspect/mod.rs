@@ -50,7 +50,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     };
     let name = args.file.display();
     let open = || anyhow::Ok(CaptureFile::new(File::open(&args.file)?)?);
-    let frames = open().with_context(|| format!("cannot read {name}"))?;
+    let frames = open().with_context(|| {
+        format!("cannot read {name} as a pcap, pcapng, snmprec or snmpwalk file")
+    })?;
 
     let now = Arc::new(Mutex::new(Timestamp::UNIX_EPOCH));
     let (mut settings, clock) =

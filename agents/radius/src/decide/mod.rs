@@ -10,7 +10,8 @@ mod session;
 
 use std::net::IpAddr;
 
-use flap_extensions::L2tp;
+use flap_core::Namespace;
+use flap_extensions::{Id, Key, L2tp};
 use flap_runtime::{Refusal, Sink, Transaction};
 
 pub(crate) use nas::Nas;
@@ -29,7 +30,7 @@ const MAX_HOLDS: usize = 256;
 /// In milliseconds. A NAS notices well within this that a session's subscriber has gone.
 const LONGEST_LEFTOVER: i64 = 10 * 60 * 1000;
 
-/// A request from a known client, with all that can be worked out before the table is locked.
+/// A request from a known client.
 pub(crate) struct Accepted<'a> {
     pub(crate) request: Request<'a>,
     pub(crate) status: Status,
@@ -42,29 +43,74 @@ pub(crate) struct Accepted<'a> {
 /// The request before this one in a transaction, and its NAS's group. Most have the same NAS.
 pub(crate) type Previous<'a> = Option<(&'a Accepted<'a>, u64)>;
 
+/// What can be worked out of a request before the table is locked, and is used up in applying it.
+pub(crate) struct Prepared(Line, Marks);
+
+impl Accepted<'_> {
+    pub(crate) fn prepare(&self) -> Prepared {
+        let line = Line::of(&self.request, &self.nas, self.tunnel, self.client);
+        let marks = Marks::of(&self.request, &line);
+        Prepared(line, marks)
+    }
+
+    fn has_nas_of(&self, other: &Self) -> bool {
+        other.nas == self.nas && other.client.realm == self.client.realm
+    }
+
+    fn group<'a>(
+        &'a self,
+        previous: &mut Previous<'a>,
+        tx: &mut Transaction<'_>,
+    ) -> Result<u64, Refusal> {
+        let group = match *previous {
+            Some((other, group)) if self.has_nas_of(other) => group,
+            _ => self.nas.group(self.client, tx)?,
+        };
+        *previous = Some((self, group));
+        Ok(group)
+    }
+}
+
+/// Looks ahead at what the first NAS's requests in a batch will need.
+pub(crate) fn prefetch<'a>(
+    batch: impl Iterator<Item = &'a Accepted<'a>> + Clone,
+    previous: &mut Previous<'a>,
+    tx: &mut Transaction<'_>,
+) {
+    let Some((first, Ok(group))) =
+        batch.clone().next().map(|first| (first, first.group(previous, tx)))
+    else {
+        return;
+    };
+    let key =
+        |address| Key::new(Namespace::RADIUS, first.client.realm.clone(), Id::Address(address));
+    let keys = batch.clone().flat_map(|it| &it.request.addresses).map(|(_, address)| key(*address));
+    tx.prefetch(
+        keys,
+        batch
+            .filter_map(|it| Some((group, notes::digest(&[it.request.session_id?]).to_le_bytes()))),
+    );
+}
+
 /// The error means that the request is not recorded, or not all of it, and must not be answered.
 pub(crate) fn apply<'a>(
     accepted: &'a Accepted<'a>,
+    Prepared(line, marks): Prepared,
     previous: &mut Previous<'a>,
     tx: &mut Transaction<'_>,
     sink: &Sink,
 ) -> Result<(), Refusal> {
-    let Accepted { request, client, nas, .. } = accepted;
-    let line = Line::of(request, nas, accepted.tunnel, client);
+    let Accepted { request, client, .. } = accepted;
     let seen = Sighting {
         status: accepted.status,
         moment: Moment::of(request, tx.now(), client.clock_tolerance),
-        marks: Marks::of(request, &line),
+        marks,
         fingerprint: (request.fingerprint as u32).to_le_bytes(),
         wireless: request.is_wireless(),
         scope: nas::scope(request, client, accepted.sender),
         clock_tolerance: millis(client.clock_tolerance),
     };
-    let group = match *previous {
-        Some((other, group)) if other.nas == *nas && other.client.realm == client.realm => group,
-        _ => nas.group(client, tx)?,
-    };
-    *previous = Some((accepted, group));
+    let group = accepted.group(previous, tx)?;
     let bindings = Bindings { tx, realm: client.realm.as_deref() };
     let mut decision = Decision { accepted, seen, group, bindings, sink };
     let by_id = request.session_id.map(|id| SessionId { group, id: notes::digest(&[id]) });
@@ -133,7 +179,7 @@ impl Decision<'_, '_> {
             return Err(Refusal::Full);
         }
         let session = Session::starting(started.unwrap_or(moment.at));
-        self.report(name, session, line, true)
+        self.report(name, session, &line, true)
     }
 
     fn continue_session(
@@ -160,7 +206,7 @@ impl Decision<'_, '_> {
         if self.seen.status == Status::Interim {
             session.learn_interval(at);
         }
-        self.report(name, session, line, false)
+        self.report(name, session, &line, false)
     }
 
     /// A later request need not make up for this one: it may have left out the line or an address,
@@ -210,16 +256,16 @@ impl Decision<'_, '_> {
         &mut self,
         name: SessionId,
         mut session: Session,
-        line: Line,
+        line: &Line,
         is_new: bool,
     ) -> Result<(), Refusal> {
         let Accepted { request, client, .. } = self.accepted;
         session.take_in(&self.seen);
         session.set_lifetime(request.interim_interval, client);
         let before = session.holds.clone();
-        self.update_holds(&mut session, &line, hold::update_addresses);
+        self.update_holds(&mut session, line, hold::update_addresses);
         let since = if is_new { session.started } else { self.seen.moment.at };
-        self.bind(name, session, &before, &line, since)
+        self.bind(name, session, &before, line, since)
     }
 
     /// Makes the bindings follow a session's holds. Those not held `before` date from `since`.

@@ -95,6 +95,13 @@ impl Nas {
     }
 }
 
+impl Nas {
+    /// What `flap status` lists it by.
+    pub(crate) fn name(&self) -> std::borrow::Cow<'_, str> {
+        self.id.as_deref().map_or_else(|| self.to_string().into(), Into::into)
+    }
+}
+
 impl std::fmt::Display for Nas {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (&self.id, self.ip) {

@@ -10,46 +10,32 @@ use flap_extensions::{Fields, Mac, Scalar};
 
 use super::bytes::{Reader, put_bytes, put_varint};
 
-/// Stored by their place in this list, so names may be added only at its end, up to 63.
-const NAMES: [&str; 37] = [
-    "ip",
-    "hwaddr",
-    "holder",
-    "nas-ip",
-    "nas-id",
-    "port",
-    "port-id",
-    "circuit-id",
-    "remote-id",
-    "prefix",
-    "realm",
-    "server",
-    "relay",
-    "client-id",
-    "switch",
-    "switch-name",
-    "port-name",
-    "vlan",
-    "duid",
-    "interface-id",
-    "router",
-    "interface",
-    "ports",
-    "from",
-    "to",
-    "l2tp",
-    "src",
-    "dest",
-    "session",
-    "imsi",
-    "msisdn",
-    "user",
-    "bssid",
-    "ssid",
-    "cell",
-    "subscriber-id",
-    "source-port",
-];
+/// Declares `NAMES`, and its inverse as a `match`, which is several times faster than a search.
+macro_rules! names {
+    ($($place:literal $name:literal)*) => {
+        const NAMES: &[&str] = &[$($name),*];
+
+        #[inline]
+        fn place_of(name: &str) -> Option<u8> {
+            match name {
+                $($name => Some($place),)*
+                _ => None,
+            }
+        }
+    };
+}
+
+// Stored by their place in this list, so names may be added only at its end, up to 63.
+names! {
+    0 "ip" 1 "hwaddr" 2 "holder" 3 "nas-ip" 4 "nas-id" 5 "port"
+    6 "port-id" 7 "circuit-id" 8 "remote-id" 9 "prefix" 10 "realm" 11 "server"
+    12 "relay" 13 "client-id" 14 "switch" 15 "switch-name" 16 "port-name" 17 "vlan"
+    18 "duid" 19 "interface-id" 20 "router" 21 "interface" 22 "ports" 23 "from"
+    24 "to" 25 "l2tp" 26 "src" 27 "dest" 28 "session" 29 "imsi"
+    30 "msisdn" 31 "user" 32 "bssid" 33 "ssid" 34 "cell" 35 "subscriber-id"
+    36 "source-port"
+}
+
 const SPELT_OUT: u8 = 63;
 const LONGEST_HEX: usize = 128;
 
@@ -134,6 +120,7 @@ fn pack_parts(elements: &[Element], attributes: &[Attribute], own: &Namespace, o
     }
 }
 
+#[inline]
 fn pack_name(namespace: &Namespace, name: &str, own: &Namespace, out: &mut Vec<u8>) {
     let code = match namespace {
         _ if namespace == own => OWN,
@@ -141,8 +128,8 @@ fn pack_name(namespace: &Namespace, name: &str, own: &Namespace, out: &mut Vec<u
         _ if *namespace == Namespace::EXT => EXT,
         _ => OTHER,
     };
-    let listed = NAMES.iter().position(|listed| *listed == name);
-    out.push(code << 6 | listed.map_or(SPELT_OUT, |index| index as u8));
+    let listed = place_of(name);
+    out.push(code << 6 | listed.unwrap_or(SPELT_OUT));
     if code == OTHER {
         put_bytes(out, namespace.uri().as_bytes());
     }
@@ -217,4 +204,9 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     }
     let unused = rest.len();
     Some(element.with_text(str::from_utf8(&buffer[..buffer.len() - unused]).ok()?))
+}
+
+#[test]
+fn each_name_is_numbered_by_its_place() {
+    assert!(NAMES.iter().zip(0..).all(|(name, place)| place_of(name) == Some(place)));
 }

@@ -75,6 +75,7 @@ pub(crate) fn pack(key: &Key, out: &mut Vec<u8>) {
     }
 }
 
+#[inline]
 pub(crate) fn unpack(key: &[u8]) -> Option<Key> {
     let mut input = Reader(key);
     let first = input.byte()?;
@@ -116,6 +117,7 @@ fn put_prefix(out: &mut Vec<u8>, prefix: &IpNet) {
     }
 }
 
+#[inline]
 fn prefix(input: &mut Reader<'_>) -> Option<IpNet> {
     match input.byte()? {
         length @ IPV4_LENGTHS.. => {

@@ -1,6 +1,6 @@
 //! Segments in fjall, under rising numbers.
 //!
-//! One value for a whole commit costs a small part of what a key for each record would, and leaves
+//! One value for many commits costs a small part of what a key for each record would, and leaves
 //! fjall nothing to merge. Space is won back in generations, each a keyspace: the table is copied
 //! into a new one, a little with each commit, and then the older ones are dropped.
 
@@ -8,26 +8,23 @@ use std::io;
 use std::path::Path;
 
 use fjall::config::{CompressionPolicy, FilterPolicy};
-use fjall::{CompressionType, Database, Keyspace, KeyspaceCreateOptions, PersistMode};
+use fjall::{Database, Keyspace, KeyspaceCreateOptions};
 
 use super::damaged;
-use super::segment::{Replay, Segment};
+use super::segment::Replay;
 
 const PREFIX: &str = "generation-";
-const MEMTABLE_SIZE: u64 = 4 << 20;
 
 pub(super) struct Log {
     /// Oldest first. Segments go to the last.
     generations: Vec<(u64, Keyspace)>,
-    next_segment: u64,
+    pub(super) next_segment: u64,
     database: Database,
 }
 
 impl Log {
     pub(super) fn open(path: &Path) -> io::Result<Self> {
         let builder = Database::builder(path).cache_size(1 << 20).worker_threads(1);
-        let builder =
-            builder.max_journaling_size(64 << 20).journal_compression(CompressionType::None);
         let database = builder.open().map_err(from_fjall)?;
         let names = database.list_keyspace_names();
         let mut numbers: Vec<u64> =
@@ -57,12 +54,13 @@ impl Log {
         Ok((replay, size))
     }
 
-    pub(super) fn append(&mut self, segment: &Segment) -> io::Result<()> {
+    /// It goes straight into a table file. fjall's own journal would only write it twice.
+    pub(super) fn append(&mut self, segment: Vec<u8>) -> io::Result<()> {
         let (_, generation) =
             self.generations.last().ok_or_else(|| damaged("it has no segments"))?;
-        let mut batch = self.database.batch().durability(Some(PersistMode::SyncData));
-        batch.insert(generation, self.next_segment.to_be_bytes(), segment.0.as_slice());
-        batch.commit().map_err(from_fjall)?;
+        let mut ingestion = generation.start_ingestion().map_err(from_fjall)?;
+        ingestion.write(self.next_segment.to_be_bytes(), segment).map_err(from_fjall)?;
+        ingestion.finish().map_err(from_fjall)?;
         self.next_segment += 1;
         Ok(())
     }
@@ -82,7 +80,6 @@ impl Log {
     fn add_generation(&mut self, number: u64) -> io::Result<Keyspace> {
         let options = || {
             KeyspaceCreateOptions::default()
-                .max_memtable_size(MEMTABLE_SIZE)
                 .filter_policy(FilterPolicy::disabled())
                 .data_block_compression_policy(CompressionPolicy::disabled())
         };
@@ -100,6 +97,7 @@ fn segment_number(key: &[u8]) -> io::Result<u64> {
 fn from_fjall(error: fjall::Error) -> io::Error {
     match error {
         fjall::Error::Io(error) => error,
-        other => io::Error::other(other),
+        fjall::Error::Storage(fjall::LsmError::Io(error)) => error,
+        other => damaged(&other.to_string()),
     }
 }

@@ -1,7 +1,8 @@
-//! The state folder: its lock, its format version, and the log that holds the table.
+//! The state folder: its lock, its format version, and the journal and log that hold the table.
 //!
 //! The store is read only at start-up.
 
+mod journal;
 mod log;
 mod segment;
 
@@ -9,11 +10,13 @@ use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
 
 pub(crate) use segment::Segment;
 
 use crate::history::History;
 use crate::record::Cells;
+use journal::Journal;
 use log::Log;
 
 const FORMAT: &str = "1";
@@ -47,8 +50,12 @@ pub enum StoreError {
 
 pub(crate) struct Store {
     folder: PathBuf,
-    /// `None` after a failure: fjall takes no more writes until it is opened again.
+    journal: Journal,
+    /// `None` while a thread has it, and after a failure, when fjall must be opened again.
     log: Option<Log>,
+    archiving: Option<JoinHandle<io::Result<Log>>>,
+    /// The end of the other journal, until its segment is known to be in the log.
+    unarchived: Option<usize>,
     /// Octets written since the present generation began.
     size: u64,
     // Ours rather than fjall's, so that it is held while the log is closed.
@@ -56,8 +63,11 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    /// Opens the store, or makes one that starts with `history`.
-    pub(crate) fn open(folder: &Path, history: &History) -> Result<Self, StoreError> {
+    /// Opens the store, or makes one that starts with `history`, and gives what it holds.
+    pub(crate) fn open(
+        folder: &Path,
+        history: &History,
+    ) -> Result<(Self, Cells, History), StoreError> {
         let failed = |error: io::Error| failure(folder, error);
         // It says where people live.
         DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(failed)?;
@@ -77,19 +87,38 @@ impl Store {
             }
             Err(error) => return Err(failed(error)),
         }
-        Ok(Self { folder: folder.to_owned(), log: None, size: 0, _lock: lock })
+        Self::load(folder, lock).map_err(failed)
     }
 
-    pub(crate) fn load(&mut self) -> Result<(Cells, History), StoreError> {
-        let (replay, size) = self.with_log(|log| log.replay())?;
-        self.size = size;
-        let history = replay.history().ok_or_else(|| damaged("its history is missing"));
-        Ok((replay.records, history.map_err(|error| failure(&self.folder, error))?))
+    fn load(folder: &Path, lock: File) -> io::Result<(Self, Cells, History)> {
+        let log = open_log(folder)?;
+        let (mut replay, mut size) = log.replay()?;
+        let number = log.next_segment;
+        let (first, second) = (journal::read(folder, number)?, journal::read(folder, number + 1)?);
+        for contents in [&first, &second] {
+            replay.apply(&contents.data).ok_or_else(|| damaged("a record is unreadable"))?;
+            size += contents.data.len() as u64;
+        }
+        let (journal, unarchived) = match (first.data.is_empty(), second.data.is_empty()) {
+            (_, true) => (Journal::resume(folder, number, &first)?, None),
+            (false, false) => (Journal::resume(folder, number + 1, &second)?, Some(first.end)),
+            (true, false) => return Err(damaged("a segment is missing")),
+        };
+        let history = replay.history().ok_or_else(|| damaged("its history is missing"))?;
+        let (folder, log) = (folder.to_owned(), Some(log));
+        Ok((
+            Self { folder, journal, log, archiving: None, unarchived, size, _lock: lock },
+            replay.records,
+            history,
+        ))
     }
 
     /// Returns once the segment is on the disk itself. After a failure it can simply be repeated.
     pub(crate) fn write(&mut self, segment: &Segment) -> Result<(), StoreError> {
-        self.with_log(|log| log.append(segment))?;
+        let turned = if self.journal.has_room_for(&segment.0) { Ok(()) } else { self.turn() };
+        turned
+            .and_then(|()| self.journal.append(&segment.0))
+            .map_err(|error| failure(&self.folder, error))?;
         self.size += segment.0.len() as u64;
         Ok(())
     }
@@ -100,33 +129,76 @@ impl Store {
 
     /// The history and every record must then be written again, before [`Store::end_rewrite`].
     pub(crate) fn begin_rewrite(&mut self) -> Result<(), StoreError> {
-        self.with_log(Log::begin_generation)?;
+        self.with_log(Log::begin_generation).map_err(|error| failure(&self.folder, error))?;
         self.size = 0;
         Ok(())
     }
 
     pub(crate) fn end_rewrite(&mut self) -> Result<(), StoreError> {
-        self.with_log(Log::drop_older_generations)
+        // The new generation needs a segment, or the numbering would be lost.
+        let turned = if self.journal.is_empty() { Ok(()) } else { self.turn() };
+        turned
+            .and_then(|()| self.with_log(Log::drop_older_generations))
+            .map_err(|error| failure(&self.folder, error))
     }
 
-    fn with_log<T>(
-        &mut self,
-        work: impl FnOnce(&mut Log) -> io::Result<T>,
-    ) -> Result<T, StoreError> {
-        let attempt = || {
-            let path = || self.folder.join("table");
-            let mut log = match self.log.take() {
-                Some(log) => log,
-                None if path().join("version").try_exists()? => Log::open(&path())?,
-                // Without its marker fjall would start an empty database over what is there.
-                None => return Err(damaged("table/version is missing")),
-            };
-            let result = work(&mut log)?;
-            self.log = Some(log);
-            Ok(result)
-        };
-        attempt().map_err(|error| failure(&self.folder, error))
+    /// Moves to the other journal, and starts putting this one in the log.
+    fn turn(&mut self) -> io::Result<()> {
+        self.with_log(|_| Ok(()))?;
+        let next = self.journal.next(&self.folder)?;
+        let Journal { number, end, .. } = std::mem::replace(&mut self.journal, next);
+        self.unarchived = Some(end);
+        let (folder, log) = (self.folder.clone(), self.log.take());
+        let work = move || archive(&folder, log, number, end);
+        // Without a thread it is done at the next turn.
+        self.archiving = std::thread::Builder::new().name("archive".into()).spawn(work).ok();
+        Ok(())
     }
+
+    /// First sees to it that the other journal is in the log.
+    fn with_log(&mut self, work: impl FnOnce(&mut Log) -> io::Result<()>) -> io::Result<()> {
+        if let Some(Ok(Ok(log))) = self.archiving.take().map(JoinHandle::join) {
+            self.log = Some(log);
+        }
+        let mut log = match self.unarchived {
+            Some(end) => archive(&self.folder, self.log.take(), self.journal.number - 1, end)?,
+            None => self.log.take().map_or_else(|| open_log(&self.folder), Ok)?,
+        };
+        self.unarchived = None;
+        work(&mut log)?;
+        self.log = Some(log);
+        Ok(())
+    }
+}
+
+impl Drop for Store {
+    /// The lock must outlast the thread.
+    fn drop(&mut self) {
+        drop(self.archiving.take().map(JoinHandle::join));
+    }
+}
+
+fn open_log(folder: &Path) -> io::Result<Log> {
+    let path = folder.join("table");
+    // Without its marker fjall would start an empty database over what is there.
+    if path.join("version").try_exists()? {
+        Log::open(&path)
+    } else {
+        Err(damaged("table/version is missing"))
+    }
+}
+
+/// Puts a journal's segment in the log, unless it is there.
+fn archive(folder: &Path, log: Option<Log>, number: u64, end: usize) -> io::Result<Log> {
+    let mut log = log.map_or_else(|| open_log(folder), Ok)?;
+    if log.next_segment <= number {
+        let contents = journal::read(folder, number)?;
+        if log.next_segment < number || contents.end < end {
+            return Err(damaged("what was written cannot be read back"));
+        }
+        log.append(contents.data)?;
+    }
+    Ok(log)
 }
 
 /// Builds the store aside and moves it into place, so that a crash leaves none or a whole one.
@@ -136,9 +208,10 @@ fn create(folder: &Path, history: &History) -> io::Result<()> {
         if unfinished.try_exists()? {
             fs::remove_dir_all(&unfinished)?;
         }
+        journal::create(folder)?;
         let (mut log, mut segment) = (Log::open(&unfinished)?, Segment::default());
         segment.put_history(history);
-        log.begin_generation().and_then(|()| log.append(&segment))?;
+        log.begin_generation().and_then(|()| log.append(segment.0))?;
         drop(log);
         fs::rename(&unfinished, &table)?;
     }

@@ -169,7 +169,7 @@ impl Shared {
         let mut vacant = slots.vacant();
         let mut forgotten = None;
         // The misses overlap here, and are not taken later, one by one, with the table locked.
-        batch.changes().for_each(|change| slots.warm(&change));
+        slots.warm(batch.changes());
         let place = |change: Change<'_>| match (slots.find(change.hash, change.key), change.record)
         {
             (Some((slot, old)), None) if old.kind().is_departure() => {
@@ -195,6 +195,8 @@ impl Shared {
         // Staging first: a long transaction then delays us, and not the readers queued behind us.
         let mut staging = self.staging.lock();
         let mut slots = self.slots.write();
+        // Answers can leave now: whoever acts on one finds the table locked until it has the change.
+        self.stored.advance(staging.sealed_count);
         let mut freed = Vec::new();
         for (slot, change) in places.iter().zip(batch.changes()) {
             slot.inspect(|slot| slots.set(*slot, change.hash, change.record));
@@ -204,12 +206,11 @@ impl Shared {
         if let Some(horizon) = horizon {
             self.history.write().horizon = horizon;
         }
-        let (head, number) = (slots.indexes.head, staging.sealed_count);
+        let head = slots.indexes.head;
         drop(slots);
         (staging.sealed, committer.sealed) = (None, None);
         self.seal(committer, &mut staging);
         drop(staging);
         self.head.send_if_modified(|published| std::mem::replace(published, head) != head);
-        self.stored.advance(number);
     }
 }

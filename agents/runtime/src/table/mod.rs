@@ -71,8 +71,7 @@ impl Table {
     /// Opens the table stored in a folder, or starts one there. The folder is locked until the
     /// table and its sinks are dropped.
     pub fn open(folder: &Path, settings: Settings) -> Result<Self, StoreError> {
-        let mut store = Store::open(folder, &first_history(&settings))?;
-        let (records, mut history) = store.load()?;
+        let (mut store, records, mut history) = Store::open(folder, &first_history(&settings))?;
         let slots = index(records, &settings);
         history.start_new_run(slots.indexes.head.max(history.horizon));
         let mut segment = Segment::default();

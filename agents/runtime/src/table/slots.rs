@@ -92,12 +92,21 @@ impl Slots {
             .find(|(_, record)| record.key() == key)
     }
 
-    /// Brings the indexes' places for a change into the cache.
-    pub(super) fn warm(&self, change: &Change<'_>) {
-        self.indexes.by_key.warm(change.hash as u32);
-        let binding = change.record.filter(|record| record.kind().is_binding());
-        if let Some(mac) = binding.and_then(|record| record.summary()?.mac) {
-            self.indexes.by_alias.warm(self.indexes.hasher.hash_one(Alias::Mac(mac)) as u32);
+    pub(crate) fn warm_key(&self, hash: u64) {
+        self.indexes.by_key.warm(hash as u32);
+    }
+
+    /// Brings the indexes' places for some changes into the cache. The loads come in a tight run,
+    /// so that their misses overlap.
+    pub(super) fn warm<'a>(&self, changes: impl Iterator<Item = Change<'a>>) {
+        let alias = |change: &Change<'_>| {
+            let mac = change.record.filter(|record| record.kind().is_binding())?.summary()?.mac?;
+            Some(self.indexes.hasher.hash_one(Alias::Mac(mac)) as u32)
+        };
+        for (hash, alias) in changes.map(|change| (change.hash, alias(&change))).collect::<Vec<_>>()
+        {
+            self.warm_key(hash);
+            alias.inspect(|alias| self.indexes.by_alias.warm(*alias));
         }
     }
 

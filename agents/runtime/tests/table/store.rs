@@ -38,6 +38,29 @@ fn a_later_format_or_a_damaged_store_is_refused_and_left_alone() {
 }
 
 #[test]
+fn a_torn_last_commit_is_dropped_and_any_other_damage_is_reported() {
+    let folder = tempfile::tempdir().unwrap();
+    let (open, path) =
+        (|| Table::open(folder.path(), Settings::default()), folder.path().join("journal-1"));
+    let table = open().unwrap();
+    (1..=3).for_each(|number| attach(&table, &host(number, "p", 0)));
+    drop(table);
+    let whole = fs::read(&path).unwrap();
+    let last = whole.iter().rposition(|byte| *byte != 0).unwrap();
+    let flipped = |at: usize| [&whole[..at], &[!whole[at]], &whole[at + 1..]].concat();
+    for damaged in
+        [flipped(last / 4096 * 4096 - 4096 + 24), flipped(9), whole[..last + 4096].to_vec()]
+    {
+        fs::write(&path, &damaged).unwrap();
+        assert!(open().unwrap_err().to_string().contains("damaged"));
+        assert!(fs::read(&path).unwrap() == damaged, "the file is left as it is");
+    }
+    fs::write(&path, flipped(last)).unwrap();
+    attach(&open().unwrap(), &host(4, "p", 0));
+    assert_eq!(attached(&open().unwrap()), [1, 2, 4].map(|number| host(number, "p", 0)));
+}
+
+#[test]
 fn notes_and_bindings_are_stored_together_or_not_at_all() {
     let (folder, time) = (tempfile::tempdir().unwrap(), Time::default());
     for (commit, expected) in [(false, None), (true, Some(&b"value"[..]))] {

@@ -26,8 +26,7 @@ async fn late_lost_repeated_reordered_cut_and_oversized_replies_change_nothing()
         Mishap::Oversized(150),
     ] {
         let (switch, whole) = start();
-        switch.state().mishaps =
-            [mishap, Mishap::None, mishap, mishap].into();
+        switch.state().mishaps = [mishap, Mishap::None, mishap, mishap].into();
         assert_eq!(Recording::poll(&device(&switch)).await.unwrap(), whole, "{mishap:?}");
         assert!(switch.state().mishaps.is_empty(), "{mishap:?}");
     }

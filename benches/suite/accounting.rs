@@ -1,22 +1,17 @@
 //! Accounting Starts a second, beside FreeRADIUS and a bare UDP echo, and memory for each binding.
 //!
-//! `cargo bench --bench accounting`. Each server is its own process on loopback, and gets the same
-//! packets from 1, 4 and 8 NASes, each with 192 in flight. State goes under `target/`, which must be
-//! on a real disk.
-
-mod servers;
+//! Each server gets the same packets from 1, 4 and 8 NASes, each with 192 in flight.
 
 use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use flap_lab::{Accounting, send_load};
 
-use servers::{SECRET, Server};
+use crate::servers::{SCRATCH, SECRET, Server};
 
-const IN_FLIGHT: usize = 192;
+pub(crate) const IN_FLIGHT: usize = 192;
 /// The peers keep no table, so their rate does not depend on the count.
 const PEER_REQUESTS: usize = 200_000;
 const ROUNDS: usize = 3;
@@ -28,24 +23,25 @@ struct Figures {
     bytes_each: f64,
 }
 
-fn main() -> Result<()> {
-    if std::env::args().any(|arg| arg == "--echo") {
-        return servers::run_echo();
-    }
-    let count: u32 = std::env::var("BINDINGS").map_or(Ok(1_000_000), |count| count.parse())?;
-    let encode = |number| Accounting::subscriber(number).encode(number as u8, SECRET.as_bytes());
-    let packets: Vec<Vec<u8>> = (0..count).map(encode).collect::<Result<_, _>>()?;
-    let scratch = Path::new(env!("CARGO_TARGET_TMPDIR"));
+pub(crate) fn starts(numbers: std::ops::Range<u32>) -> Result<Vec<Vec<u8>>> {
+    let encode =
+        |(place, number)| Accounting::subscriber(number).encode(place as u8, SECRET.as_bytes());
+    Ok(numbers.enumerate().map(encode).collect::<Result<_, _>>()?)
+}
+
+pub(crate) fn run() -> Result<()> {
+    let count = crate::setting("BINDINGS", 1_000_000)?;
+    let packets = starts(0..count)?;
     println!(
         "{count} Starts of about {} bytes; median of {ROUNDS} rounds",
         packets[packets.len() / 2].len()
     );
-    println!("fdatasync of 4 KiB: {:.2?}", sync_time(scratch)?);
+    println!("fdatasync of 4 KiB: {:.2?}", sync_time()?);
 
     for nases in [1, 4, 8] {
         println!("\n{} requests in flight", nases * IN_FLIGHT);
         let before = processor_ticks()?;
-        compare(scratch, &packets, nases)?;
+        compare(&packets, nases)?;
         let after = processor_ticks()?;
         let share = (after.stolen - before.stolen) / (after.all - before.all);
         println!("the hypervisor kept {:.0}% of the processors' time", share * 100.0);
@@ -53,13 +49,13 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn compare(scratch: &Path, packets: &[Vec<u8>], nases: usize) -> Result<()> {
+fn compare(packets: &[Vec<u8>], nases: usize) -> Result<()> {
     let mut rounds: [Vec<Figures>; 3] = Default::default();
     let fewer = &packets[..packets.len().min(PEER_REQUESTS)];
     for _ in 0..ROUNDS {
-        rounds[0].push(measure(Server::flap(scratch)?, packets, nases, true)?);
-        rounds[1].push(measure(Server::echo(scratch)?, fewer, nases, false)?);
-        if let Some(server) = Server::freeradius(scratch)? {
+        rounds[0].push(measure(Server::agent()?, packets, nases, true)?);
+        rounds[1].push(measure(Server::echo()?, fewer, nases, false)?);
+        if let Some(server) = Server::freeradius()? {
             rounds[2].push(measure(server, fewer, nases, true)?);
         }
     }
@@ -118,7 +114,7 @@ fn measure(server: Server, packets: &[Vec<u8>], nases: usize, answers: bool) -> 
     Ok(Figures {
         rate: count / elapsed.as_secs_f64(),
         cpu_microseconds: (server.cpu_time()? - cpu_before).as_micros() as f64 / count,
-        bytes_each: server.resident_bytes()? as f64 / count,
+        bytes_each: server.memory("VmRSS")? as f64 / count,
     })
 }
 
@@ -135,14 +131,13 @@ fn processor_ticks() -> Result<Ticks> {
     Ok(Ticks { stolen: ticks[7], all: ticks.iter().sum() })
 }
 
-fn sync_time(folder: &Path) -> Result<Duration> {
-    let mut file: File = tempfile::tempfile_in(folder)?;
+fn sync_time() -> Result<Duration> {
+    let mut file: File = tempfile::tempfile_in(SCRATCH)?;
     let mut times = Vec::new();
     for _ in 0..501 {
         let start = Instant::now();
         file.write_all(&[0; 4096]).and_then(|()| file.sync_data())?;
         times.push(start.elapsed());
     }
-    times.sort();
-    Ok(times[times.len() / 2])
+    Ok(crate::median(times))
 }

@@ -1,0 +1,48 @@
+//! The benchmarks, each beside its peer. `docs/performance.md` has the method and the figures.
+//!
+//! `cargo bench` runs them all, and `cargo bench -- NAME` some. Every server is its own process on
+//! loopback. State goes under `target/`, which must be on a real disk.
+
+mod accounting;
+mod servers;
+mod switches;
+
+use anyhow::{Result, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+type Benchmark = fn() -> Result<()>;
+
+const BENCHMARKS: &[(&str, Benchmark)] =
+    &[("accounting", accounting::run), ("switches", switches::run)];
+
+fn main() -> Result<()> {
+    if std::env::args().any(|arg| arg == "--echo") {
+        return servers::run_echo();
+    }
+    let (_, most_files) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, most_files, most_files)?;
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    let names: Vec<&str> = BENCHMARKS.iter().map(|(name, _)| *name).collect();
+    ensure!(
+        wanted.iter().all(|name| names.contains(&name.as_str())),
+        "the benchmarks are {names:?}"
+    );
+    for (name, run) in BENCHMARKS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("\n== {name}");
+            run()?;
+        }
+    }
+    Ok(())
+}
+
+/// A count that an environment variable may change.
+fn setting(name: &str, usual: u32) -> Result<u32> {
+    Ok(std::env::var(name).map_or(Ok(usual), |count| count.parse())?)
+}
+
+fn median<T: PartialOrd + Copy>(mut values: Vec<T>) -> T {
+    values.sort_by(|a, b| a.partial_cmp(b).expect("a figure is not a number"));
+    values[values.len() / 2]
+}

@@ -1,0 +1,181 @@
+//! The processes under test.
+
+use std::fs;
+use std::io::{ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use flap_lab::Accounting;
+use tempfile::TempDir;
+
+pub(crate) const SECRET: &str = "benchmark";
+pub(crate) const KEY: &str = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f";
+pub(crate) const FLAP: &str = env!("CARGO_BIN_EXE_flap");
+pub(crate) const SCRATCH: &str = env!("CARGO_TARGET_TMPDIR");
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+
+pub(crate) struct Server {
+    /// Where it takes accounting.
+    pub(crate) address: SocketAddr,
+    /// Where it serves FLAP or HTTP.
+    pub(crate) stream: SocketAddr,
+    admin: SocketAddr,
+    command: Command,
+    child: Option<Child>,
+    pub(crate) folder: TempDir,
+}
+
+impl Server {
+    fn new(program: impl AsRef<std::ffi::OsStr>) -> Result<Self> {
+        let (folder, mut command) = (TempDir::new_in(SCRATCH)?, Command::new(program));
+        command.current_dir(&folder).stdout(Stdio::null()).env("FLAP_LOG", "error");
+        let [stream, admin] =
+            [TcpListener::bind("127.0.0.1:0")?, TcpListener::bind("127.0.0.1:0")?];
+        let address = UdpSocket::bind("127.0.0.1:0")?.local_addr()?;
+        Ok(Self {
+            address,
+            stream: stream.local_addr()?,
+            admin: admin.local_addr()?,
+            command,
+            child: None,
+            folder,
+        })
+    }
+
+    fn write(&self, name: &str, text: impl AsRef<[u8]>) -> Result<()> {
+        Ok(fs::write(self.folder.path().join(name), text)?)
+    }
+
+    pub(crate) fn agent() -> Result<Self> {
+        Self::agent_with("")
+    }
+
+    /// `more` has top-level keys, or sections.
+    pub(crate) fn agent_with(more: &str) -> Result<Self> {
+        let mut server = Self::new(FLAP)?;
+        let Self { address, stream, admin, .. } = &server;
+        let config = format!(
+            "{more}\n[flap]\nlisten = '{stream}'\nplaintext = true\n[[flap.peer]]\nidentity = 'lis'\nkey = '{KEY}'\n\
+             [admin]\nlisten = '{admin}'\n[[radius]]\nlisten = '{address}'\n\
+             [[radius.client]]\naddress = '127.0.0.1'\nsecret = '{SECRET}'\n"
+        );
+        server.write("agent.toml", config)?;
+        server.command.args(["agent", "--config", "agent.toml"]);
+        server.start()?.context("flap is missing")
+    }
+
+    pub(crate) fn echo() -> Result<Self> {
+        let mut server = Self::new(std::env::current_exe()?)?;
+        server.command.arg("--echo").env("ECHO_ADDRESS", server.address.to_string());
+        server.start()?.context("the benchmark is missing")
+    }
+
+    /// It appends each request to a detail file, and never calls fsync.
+    pub(crate) fn freeradius() -> Result<Option<Self>> {
+        let mut server = Self::new("/usr/sbin/freeradius")?;
+        let (dir, port) = (server.folder.path().display(), server.address.port());
+        let config = format!(
+            "prefix = /usr\nlibdir = /usr/lib/freeradius\nlocalstatedir = {dir}\nlogdir = {dir}\n\
+             run_dir = {dir}\npidfile = {dir}/pid\nmax_requests = 262144\nproxy_requests = no\n\
+             thread pool {{\n start_servers = 4\n max_servers = 4\n min_spare_servers = 1\n max_spare_servers = 4\n}}\n\
+             client load {{\n ipaddr = 127.0.0.1\n secret = {SECRET}\n}}\n\
+             modules {{\n detail {{\n  filename = {dir}/detail\n }}\n}}\n\
+             server default {{\n listen {{\n  type = acct\n  ipaddr = 127.0.0.1\n  port = {port}\n  recv_buff = 4194304\n }}\n\
+             accounting {{\n  detail\n }}\n}}\n"
+        );
+        server.write("radiusd.conf", config)?;
+        server.command.args(["-f", "-l", "stdout", "-d"]).arg(server.folder.path());
+        server.start()
+    }
+
+    /// `None` means that the program is not installed.
+    fn spawn(mut self) -> Result<Option<Self>> {
+        self.child = match self.command.spawn() {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            spawned => Some(spawned?),
+        };
+        Ok(Some(self))
+    }
+
+    /// Returns once it answers accounting.
+    pub(crate) fn start(self) -> Result<Option<Self>> {
+        let Some(server) = self.spawn()? else { return Ok(None) };
+        let probe = Accounting::status(7).nas("probe").encode(0, SECRET.as_bytes())?;
+        let (client, mut reply) = (UdpSocket::bind("127.0.0.1:0")?, [0; 4096]);
+        client.set_read_timeout(Some(Duration::from_millis(20)))?;
+        for _ in 0..5000 {
+            if client.send_to(&probe, server.address).and_then(|_| client.recv(&mut reply)).is_ok()
+            {
+                return Ok(Some(server));
+            }
+        }
+        bail!("{:?} does not answer", server.command)
+    }
+
+    /// Waits for a metric to reach a value.
+    pub(crate) fn wait_for(&self, metric: &str, value: u64) -> Result<()> {
+        let read = || {
+            let (mut stream, mut text) = (TcpStream::connect(self.admin).ok()?, String::new());
+            stream
+                .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
+                .and_then(|()| stream.read_to_string(&mut text))
+                .ok()?;
+            text.lines()
+                .find(|line| line.starts_with(metric))?
+                .rsplit(' ')
+                .next()?
+                .parse::<u64>()
+                .ok()
+        };
+        let began = Instant::now();
+        while read() != Some(value) {
+            ensure!(began.elapsed() < TIME_LIMIT, "{metric} is {:?}, and not {value}", read());
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        Ok(())
+    }
+
+    fn proc(&self, file: &str) -> Result<String> {
+        let id = self.child.as_ref().context("it is not running")?.id();
+        Ok(fs::read_to_string(format!("/proc/{id}/{file}"))?)
+    }
+
+    pub(crate) fn kill(&mut self) {
+        let _ = self.child.take().map(|mut child| child.kill().and_then(|()| child.wait()));
+    }
+
+    /// User and system time, of all its threads.
+    pub(crate) fn cpu_time(&self) -> Result<Duration> {
+        let stat = self.proc("stat")?;
+        let fields = stat.rsplit(')').next().unwrap_or_default().split_whitespace();
+        let ticks: u64 = fields.skip(11).take(2).map(str::parse::<u64>).sum::<Result<_, _>>()?;
+        // Linux reports hundredths of a second here on every common architecture.
+        Ok(Duration::from_millis(ticks * 10))
+    }
+
+    /// Resident bytes: `VmRSS` now, or `VmHWM` at their peak.
+    pub(crate) fn memory(&self, field: &str) -> Result<u64> {
+        let status = self.proc("status")?;
+        let line =
+            status.lines().find_map(|line| line.strip_prefix(field)).context("no such field")?;
+        Ok(line.trim_matches(|c: char| !c.is_ascii_digit()).parse::<u64>()? * 1024)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+/// Sends back each packet's header: the least that any server must do.
+pub(crate) fn run_echo() -> Result<()> {
+    let (socket, mut packet) = (UdpSocket::bind(std::env::var("ECHO_ADDRESS")?)?, [0; 4096]);
+    socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20)?;
+    loop {
+        let (_, sender) = socket.recv_from(&mut packet)?;
+        socket.send_to(&packet[..20], sender)?;
+    }
+}
