@@ -1,75 +1,108 @@
 //! The one list of collectors.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use flap_capture::Datagram;
 use flap_dhcp::{Feed, FeedCollector, FeedSettings, LeasequeryCollector};
 use flap_radius::{Client, Overheard, PassiveCollector, RadiusCollector, Secret};
-use flap_runtime::{Agent, Table};
+use flap_runtime::{Collector, Table};
 use flap_snmp::SnmpCollector;
 use ipnet::IpNet;
 
 use crate::config::{AgentConfig, RadiusInput};
+use crate::listening::Listening;
 
-/// Opens each collector's sockets. Gives the name and address of each that listens.
-pub(crate) async fn add_all(
-    agent: &mut Agent,
-    config: &AgentConfig,
-) -> Result<Vec<(&'static str, SocketAddr)>> {
-    let mut listening = Vec::new();
-    let capturing = |what: &str, interface: &str| {
-        tracing::info!("{what} is captured on {interface}");
-    };
-    for radius in &config.radius {
-        match &radius.input {
+type SetClients = Arc<dyn Fn(Vec<Client>) + Send + Sync>;
+
+/// The collectors of a running agent.
+#[derive(Clone, Default)]
+pub(crate) struct Collectors {
+    pub(crate) all: Vec<Arc<dyn Collector>>,
+    radius: Vec<(RadiusInput, SetClients)>,
+    snmp: Option<SnmpCollector>,
+}
+
+impl Collectors {
+    /// Opens each collector's sockets.
+    pub(crate) async fn open(config: &AgentConfig, listening: &mut Listening) -> Result<Self> {
+        let mut this = Self::default();
+        for radius in &config.radius {
+            this.open_radius(&radius.input, radius.clients.clone(), listening)?;
+        }
+        for relay in &config.relay {
+            let collector =
+                FeedCollector::open(&relay.interface, relay.promiscuous, relay.settings.clone());
+            this.all.push(Arc::new(
+                collector.with_context(|| format!("cannot capture DHCP on {}", relay.interface))?,
+            ));
+            tracing::info!("DHCP is captured on {}", relay.interface);
+        }
+        for settings in &config.leasequery {
+            let hint = "it must be this host's, and a port below 1024 needs CAP_NET_BIND_SERVICE";
+            let collector = LeasequeryCollector::bind(settings.clone());
+            this.all.push(Arc::new(collector.with_context(|| {
+                format!("cannot send leasequeries from {} ({hint})", settings.address)
+            })?));
+        }
+        if !config.snmp.devices.is_empty() {
+            let collector =
+                SnmpCollector::bind(config.snmp.devices.clone(), &config.snmp.traps).await;
+            let collector = collector
+                .context("cannot listen for traps (port 162 needs CAP_NET_BIND_SERVICE)")?;
+            listening
+                .0
+                .extend(collector.trap_addresses().into_iter().map(|address| ("traps", address)));
+            this.all.push(Arc::new(this.snmp.insert(collector).clone()));
+        }
+        Ok(this)
+    }
+
+    fn open_radius(
+        &mut self,
+        input: &RadiusInput,
+        clients: Vec<Client>,
+        listening: &mut Listening,
+    ) -> Result<()> {
+        let set_clients: SetClients = match input {
             RadiusInput::Listen(address) => {
-                let collector = RadiusCollector::bind(*address, radius.clients.clone());
-                let collector =
-                    collector.with_context(|| format!("cannot listen for RADIUS on {address}"))?;
-                listening.push(("radius", collector.local_addr()?));
-                agent.add(Arc::new(collector));
+                let collector = RadiusCollector::bind(*address, clients)
+                    .with_context(|| format!("cannot listen for RADIUS on {address}"))?;
+                listening.0.push(("radius", collector.local_addr()?));
+                self.all.push(Arc::new(collector.clone()));
+                Arc::new(move |clients| collector.set_clients(clients))
             }
             RadiusInput::Capture { interface, promiscuous, ports } => {
-                let collector = PassiveCollector::open(
-                    interface,
-                    *promiscuous,
-                    ports.clone(),
-                    radius.clients.clone(),
-                );
-                agent.add(Arc::new(
-                    collector.with_context(|| format!("cannot capture RADIUS on {interface}"))?,
-                ));
-                capturing("RADIUS", interface);
+                let collector =
+                    PassiveCollector::open(interface, *promiscuous, ports.clone(), clients);
+                let collector =
+                    collector.with_context(|| format!("cannot capture RADIUS on {interface}"))?;
+                tracing::info!("RADIUS is captured on {interface}");
+                self.all.push(Arc::new(collector.clone()));
+                Arc::new(move |clients| collector.set_clients(clients))
+            }
+        };
+        self.radius.push((input.clone(), set_clients));
+        Ok(())
+    }
+
+    /// Replaces the RADIUS clients and the switches. Gives what needs a restart.
+    pub(crate) fn reload(&self, config: &AgentConfig) -> Vec<&'static str> {
+        let (mut unclaimed, mut has_lost): (Vec<_>, _) = (config.radius.iter().collect(), false);
+        for (input, set_clients) in &self.radius {
+            match unclaimed.iter().position(|new| new.input == *input) {
+                Some(at) => set_clients(unclaimed.remove(at).clients.clone()),
+                None => has_lost = true,
             }
         }
+        self.snmp.iter().for_each(|snmp| snmp.set_devices(config.snmp.devices.clone()));
+        let radius =
+            (has_lost || !unclaimed.is_empty()).then_some("[[radius]] listen, interface or ports");
+        let snmp = (self.snmp.is_none() && !config.snmp.devices.is_empty())
+            .then_some("[[snmp]], which was not there at the start,");
+        radius.into_iter().chain(snmp).collect()
     }
-    for relay in &config.relay {
-        let collector =
-            FeedCollector::open(&relay.interface, relay.promiscuous, relay.settings.clone());
-        agent.add(Arc::new(
-            collector.with_context(|| format!("cannot capture DHCP on {}", relay.interface))?,
-        ));
-        capturing("DHCP", &relay.interface);
-    }
-    for settings in &config.leasequery {
-        let address = settings.address;
-        let hint = "it must be this host's, and a port below 1024 needs CAP_NET_BIND_SERVICE";
-        let collector = LeasequeryCollector::bind(settings.clone());
-        agent.add(Arc::new(
-            collector
-                .with_context(|| format!("cannot send leasequeries from {address} ({hint})"))?,
-        ));
-    }
-    if !config.snmp.devices.is_empty() {
-        let collector = SnmpCollector::bind(config.snmp.devices.clone(), &config.snmp.traps).await;
-        let collector =
-            collector.context("cannot listen for traps (port 162 needs CAP_NET_BIND_SERVICE)")?;
-        listening.extend(collector.trap_addresses().into_iter().map(|address| ("traps", address)));
-        agent.add(Arc::new(collector));
-    }
-    Ok(listening)
 }
 
 /// The collectors without their I/O, for a capture file.

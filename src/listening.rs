@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use anyhow::{Context, Result};
 use tokio::net::TcpListener;
 
+use crate::config::AdminConfig;
+
 #[derive(Clone, Default)]
 pub(crate) struct Listening(pub(crate) Vec<(&'static str, SocketAddr)>);
 
@@ -19,6 +21,14 @@ impl Listening {
             listener.with_context(|| format!("cannot listen on {address}, for [{section}]"))?;
         self.0.push((section, listener.local_addr()?));
         Ok(listener)
+    }
+
+    pub(crate) async fn bind_admin(
+        &mut self,
+        config: Option<&AdminConfig>,
+    ) -> Result<Option<TcpListener>> {
+        let Some(config) = config else { return Ok(None) };
+        self.bind("admin", config.listen).await.map(Some)
     }
 
     pub(crate) fn of(&self, service: &str) -> Result<SocketAddr> {

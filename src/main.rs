@@ -7,6 +7,7 @@ mod collectors;
 mod commands;
 mod config;
 mod exit;
+mod lifecycle;
 mod listening;
 mod logging;
 mod mirror;
@@ -15,9 +16,12 @@ mod progress;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
-use commands::{agent, demo, init, inspect, keygen, probe, query, sync, watch};
+use commands::{
+    agent, demo, explain, init, inspect, keygen, lis, locate, manuals, probe, query, server,
+    status, sync, watch,
+};
 
 // The accounting path makes many small allocations, and frees some of them on another thread.
 #[global_allocator]
@@ -27,14 +31,22 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Parser)]
 #[command(version, after_help = exit::HELP)]
 enum Command {
-    /// Run an agent and a follower against a small simulated network
+    /// Locate callers on a small simulated network, with real agents and LISes
     Demo(demo::Args),
     /// Write a starter configuration and fresh keys
     Init(init::Args),
     /// Print a new pre-shared key in hex
     Keygen,
     /// Run the collectors in a configuration file, and serve FLAP
-    Agent(agent::Args),
+    Agent(server::Args),
+    /// Follow agents, and serve locations over HELD
+    Lis(server::Args),
+    /// Ask a LIS where a device is
+    Locate(locate::Args),
+    /// Show how a running agent or LIS is doing
+    Status(status::Args),
+    /// Show each step from an address to a place, or which one is missing
+    Explain(explain::Args),
     /// Ask an agent where one terminal is
     Query(query::Args),
     /// Print an agent's table, or its changes since a time
@@ -45,6 +57,9 @@ enum Command {
     Inspect(inspect::Args),
     /// Poll one switch once, and show its ports, devices and problems
     Probe(probe::Args),
+    /// Write manual pages and shell completions, for a package
+    #[command(hide = true)]
+    Manuals(manuals::Args),
 }
 
 #[tokio::main]
@@ -52,13 +67,22 @@ async fn main() -> ExitCode {
     // The allocator asks for huge pages. Clearing one stalls a commit, and most of it lies unused.
     let _ = nix::sys::prctl::set_thp_disable(true);
     let command = Command::parse();
-    logging::start(matches!(command, Command::Demo(_)));
+    let log_format = match &command {
+        Command::Agent(args) | Command::Lis(args) => args.log_format,
+        _ => logging::LogFormat::Text,
+    };
+    logging::start(matches!(command, Command::Demo(_)), log_format);
     exit::code(match command {
         Command::Demo(args) => demo::run(args).await,
         Command::Init(args) => init::run(&args),
         Command::Inspect(args) => inspect::run(&args),
         Command::Keygen => keygen::run(),
         Command::Agent(args) => agent::run(args).await,
+        Command::Lis(args) => lis::run(args).await,
+        Command::Locate(args) => locate::run(args).await,
+        Command::Status(args) => status::run(args).await,
+        Command::Explain(args) => explain::run(args).await,
+        Command::Manuals(args) => manuals::run(&args, Command::command()),
         Command::Probe(args) => probe::run(args).await,
         Command::Query(args) => query::run(args).await,
         Command::Sync(args) => sync::run(args).await,

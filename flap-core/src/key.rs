@@ -69,6 +69,15 @@ impl Key {
     }
 }
 
+/// It takes the same time wherever two keys differ.
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.len() == other.0.len() && openssl::memcmp::eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Key {}
+
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Key(..)")
@@ -76,7 +85,7 @@ impl fmt::Debug for Key {
 }
 
 /// A key, with the identity under which the agent knows it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Credentials {
     identity: String,
     pub(crate) key: Key,

@@ -59,10 +59,10 @@ fn copy_into(buffer: &mut [u8], bytes: &[u8]) -> usize {
     })
 }
 
-/// The identity that the client named last, and whether it has a key.
+/// The identity that the client named last, and its key if it has one.
 struct Claim {
     identity: String,
-    known: bool,
+    key: Option<Key>,
 }
 
 fn claim_index() -> Result<Index<Ssl, Claim>, ErrorStack> {
@@ -83,25 +83,25 @@ impl Acceptor {
             let key = str::from_utf8(identity).ok().and_then(&*key_of);
             let identity = String::from_utf8_lossy(identity).into_owned();
             // On TLS 1.3 this is the only place where OpenSSL tells the identity.
-            ssl.set_ex_data(index, Claim { identity, known: key.is_some() });
+            ssl.set_ex_data(index, Claim { identity, key: key.clone() });
             Ok(key.map_or(0, |key| copy_into(key_buffer, key.bytes())))
         });
         Ok(Self(context.build()))
     }
 
-    /// Gives the secured stream, and the identity whose key the client proved to have.
+    /// Gives the secured stream, and the identity and key that the client proved to have.
     pub(crate) async fn accept(
         &self,
         stream: Box<dyn Transport>,
-    ) -> Result<(Box<dyn Transport>, String), Error> {
+    ) -> Result<(Box<dyn Transport>, String, Key), Error> {
         let mut stream = SslStream::new(Ssl::new(&self.0)?, stream)?;
         let outcome = Pin::new(&mut stream).accept().await;
         let cause = match (outcome, stream.ssl().ex_data(claim_index()?)) {
-            (Ok(()), Some(Claim { identity, known: true })) => {
-                let identity = identity.clone();
-                return Ok((Box::new(stream), identity));
+            (Ok(()), Some(Claim { identity, key: Some(key) })) => {
+                let (identity, key) = (identity.clone(), key.clone());
+                return Ok((Box::new(stream), identity, key));
             }
-            (_, Some(Claim { identity, known: false })) => {
+            (_, Some(Claim { identity, key: None })) => {
                 format!("no peer has the identity {:?}", excerpt(identity))
             }
             (Err(error), Some(Claim { identity, .. })) => {

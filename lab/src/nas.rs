@@ -54,6 +54,18 @@ impl Accounting {
             .vendor(3561, &[(2, format!("line-{number:08}").as_bytes())])
     }
 
+    /// One L2TP session from `192.0.2.10`, as `lac1` accounts for its line and `lns1` for its address.
+    pub fn wholesale(circuit_id: &str, ip: [u8; 4]) -> [Self; 2] {
+        let session = ip[3].to_string();
+        let ends = [
+            Self::status(12).bytes(44, &session).nas("lac1").circuit(circuit_id),
+            Self::start(&format!("w{session}")).nas("lns1").ip(ip),
+        ];
+        ends.map(|end| {
+            end.integer(64, 3).bytes(66, "192.0.2.10").bytes(67, "192.0.2.61").bytes(68, &session)
+        })
+    }
+
     /// Adds any attribute.
     pub fn bytes(mut self, kind: u8, value: impl AsRef<[u8]>) -> Self {
         self.0.push((kind, value.as_ref().to_vec()));

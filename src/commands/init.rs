@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use flap_core::Key;
 
-pub(super) const PRIVATE: u32 = 0o600;
+pub(crate) const PRIVATE: u32 = 0o600;
 const PUBLIC: u32 = 0o644;
 
 #[derive(clap::Args)]
@@ -19,12 +19,19 @@ pub(crate) struct Args {
 pub(crate) fn run(Args { folder }: &Args) -> Result<()> {
     fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
     let mut told = String::new();
-    for (name, text, mode) in [
+    let [certificate, key] = flap_web::self_signed("localhost")?;
+    // Half of a new pair would not match the half that is there.
+    let is_new = ["lis.crt", "lis.pem"].iter().all(|name| !folder.join(name).exists());
+    let pair = [("lis.crt", certificate, PUBLIC), ("lis.pem", key, PRIVATE)];
+    let files = [
+        ("lis.toml", include_str!("../templates/lis.toml").to_owned(), PUBLIC),
+        ("wiremap.csv", include_str!("../templates/wiremap.csv").to_owned(), PUBLIC),
         ("agent.toml", include_str!("../templates/agent.toml").to_owned(), PUBLIC),
         ("lis-1.key", Key::generate()?.to_hex() + "\n", PRIVATE),
         // Many a NAS takes no longer secret than this.
         ("radius.secret", format!("{:.30}\n", Key::generate()?.to_hex()), PRIVATE),
-    ] {
+    ];
+    for (name, text, mode) in files.into_iter().chain(pair.into_iter().filter(|_| is_new)) {
         let path = folder.join(name);
         let verb = if create(&path, &text, mode)? { "wrote" } else { "kept " };
         told += &format!("{verb} {}\n", path.display());
@@ -32,16 +39,21 @@ pub(crate) fn run(Args { folder }: &Args) -> Result<()> {
     let path = |name| shell_word(&folder.join(name));
     Ok(writeln!(
         io::stdout(),
-        "{told}\nStart the agent, and in another terminal follow it:\n  \
+        "{told}\nStart these, each in its own terminal:\n  \
          flap agent --config {}\n  \
+         flap lis --config {}\n\
+         Then open http://127.0.0.1:7397/, or try:\n  \
+         flap locate https://127.0.0.1:4443/ --ca {} --ip 198.51.100.7\n  \
          flap watch 127.0.0.1:7399 --identity lis-1 --key-file {}",
         path("agent.toml"),
+        path("lis.toml"),
+        path("lis.crt"),
         path("lis-1.key"),
     )?)
 }
 
 /// Says whether it wrote the file, which it does only if there is none.
-pub(super) fn create(path: &Path, text: &str, mode: u32) -> Result<bool> {
+pub(crate) fn create(path: &Path, text: &str, mode: u32) -> Result<bool> {
     let written = match OpenOptions::new().write(true).create_new(true).mode(mode).open(path) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
         opened => opened.and_then(|mut file| file.write_all(text.as_bytes())),

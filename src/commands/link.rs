@@ -1,19 +1,18 @@
 //! The arguments that say how to reach an agent.
 
-use std::net::IpAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use flap_core::client::{Client, Config};
-use flap_core::{Credentials, DEFAULT_PORT, Namespace};
+use flap_core::{Credentials, Namespace};
 use flap_extensions::TECHNOLOGIES;
 
-use crate::config::read_key;
+use crate::config::{Host, read_key};
 
 #[derive(clap::Args)]
 pub(crate) struct Link {
     /// The agent. The port is 7399 if left out
-    #[arg(value_name = "HOST:PORT", value_parser = with_port)]
+    #[arg(value_name = "HOST:PORT", value_parser = |text: &str| Host::try_from(text.to_owned()).map(|host| host.0))]
     pub(super) address: String,
     /// The identity under which the agent knows the key
     #[arg(long, value_name = "ID", requires = "key_file", required_unless_present = "plaintext")]
@@ -42,21 +41,6 @@ impl Link {
 
     pub(super) fn failure(&self) -> String {
         format!("cannot connect to {}", self.address)
-    }
-}
-
-fn with_port(text: &str) -> Result<String, &'static str> {
-    if let Ok(ip) = text.trim_matches(['[', ']']).parse::<IpAddr>() {
-        return Ok(std::net::SocketAddr::new(ip, DEFAULT_PORT).to_string());
-    }
-    match text.rsplit_once(':') {
-        None if !text.is_empty() => Ok(format!("{text}:{DEFAULT_PORT}")),
-        Some((host, port))
-            if !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok() =>
-        {
-            Ok(text.to_owned())
-        }
-        _ => Err("expected a host and a port, such as 127.0.0.1:7399"),
     }
 }
 

@@ -1,13 +1,20 @@
 //! One file for each subcommand.
 
 pub(crate) mod agent;
+mod ask;
 pub(crate) mod demo;
+pub(crate) mod explain;
 pub(crate) mod init;
 pub(crate) mod inspect;
 pub(crate) mod keygen;
 mod link;
+pub(crate) mod lis;
+pub(crate) mod locate;
+pub(crate) mod manuals;
 pub(crate) mod probe;
 pub(crate) mod query;
+pub(crate) mod server;
+pub(crate) mod status;
 pub(crate) mod sync;
 pub(crate) mod watch;
 

@@ -11,12 +11,13 @@ use flap_runtime::Settings;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::admin::{AGENT_ADMIN, AdminConfig, AdminSection};
 use super::dhcp::{self, LeasequerySection, Relay, RelaySection};
 use super::flap::FlapSection;
 use super::radius::{self, Radius, RadiusSection};
 use super::snmp::{self, Snmp, SnmpSection};
 use super::source::Source;
-use super::values::{Listen, Period};
+use super::values::Period;
 
 /// Slots are numbered in 32 bits, and a binding may bring two notes.
 const MOST_BINDINGS: usize = 500_000_000;
@@ -29,7 +30,7 @@ struct File {
     max_departures: Option<Spanned<NonZeroUsize>>,
     max_bindings: Option<Spanned<NonZeroUsize>>,
     flap: Spanned<FlapSection>,
-    admin: Option<AdminSection>,
+    admin: Option<Spanned<AdminSection>>,
     #[serde(default)]
     radius: Vec<Spanned<RadiusSection>>,
     #[serde(default)]
@@ -40,19 +41,13 @@ struct File {
     snmp: Vec<Spanned<SnmpSection>>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct AdminSection {
-    listen: Option<Spanned<Listen>>,
-}
-
 /// An agent's file, checked, with its secrets read.
 pub(crate) struct AgentConfig {
     pub(crate) state_dir: PathBuf,
     pub(crate) table: Settings,
     pub(crate) listen: SocketAddr,
     pub(crate) server: server::Config,
-    pub(crate) admin: Option<SocketAddr>,
+    pub(crate) admin: Option<AdminConfig>,
     pub(crate) radius: Vec<Radius>,
     pub(crate) relay: Vec<Relay>,
     pub(crate) leasequery: Vec<LeasequerySettings>,
@@ -85,7 +80,10 @@ impl AgentConfig {
             table,
             listen,
             server,
-            admin: file.admin.map(|admin| admin.check(&source)).transpose()?,
+            admin: file
+                .admin
+                .map(|admin| AdminSection::check(admin, AGENT_ADMIN, &source))
+                .transpose()?,
             radius: radius::check(file.radius, &source)?,
             relay: file
                 .relay
@@ -96,16 +94,28 @@ impl AgentConfig {
             snmp: snmp::check(file.snmp, &source)?,
         })
     }
-}
 
-impl AdminSection {
-    fn check(self, source: &Source) -> Result<SocketAddr> {
-        match self.listen {
-            None => Ok(([127, 0, 0, 1], 7398).into()),
-            Some(listen) if listen.get_ref().0.ip().is_loopback() => Ok(listen.into_inner().0),
-            Some(listen) => {
-                Err(source.error(listen.span(), "the admin endpoint must listen on loopback"))
-            }
-        }
+    /// The settings that a reload cannot change, each under its name and in a form to compare.
+    pub(crate) fn fixed(&self) -> [(&'static str, String); 9] {
+        let (table, server) = (&self.table, &self.server);
+        let relays: Vec<_> =
+            self.relay.iter().map(|it| (&it.interface, it.promiscuous, &it.settings)).collect();
+        [
+            ("state-dir", format!("{:?}", self.state_dir)),
+            ("retention", format!("{:?}", table.retention)),
+            (
+                "max-departures or max-bindings",
+                format!("{:?}", (table.max_departures, table.max_bindings)),
+            ),
+            ("[flap] listen", self.listen.to_string()),
+            (
+                "[flap] plaintext or require-forward-secrecy",
+                format!("{:?}", (server.plaintext, server.require_forward_secrecy)),
+            ),
+            ("[flap.namespaces]", format!("{:?}", server.namespaces)),
+            ("[[relay]]", format!("{relays:?}")),
+            ("[[leasequery]]", format!("{:?}", self.leasequery)),
+            ("[[snmp]] trap-listen", format!("{:?}", self.snmp.traps)),
+        ]
     }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use flap_core::server::{Config, Peer};
-use flap_core::{Credentials, DEFAULT_PORT, Key};
+use flap_core::{Credentials, DEFAULT_PORT, Key, Namespaces};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -52,18 +53,11 @@ impl FlapSection {
             "the identity",
             identities.map(|name| (name.span(), &name.get_ref().0)),
         )?;
-        source.check_distinct(
-            "the URI",
-            section.namespaces.values().map(|uri| (uri.span(), &uri.get_ref().0)),
-        )?;
 
         let mut config = Config::default();
         config.plaintext = section.plaintext;
         config.require_forward_secrecy = section.require_forward_secrecy;
-        for (prefix, uri) in &section.namespaces {
-            let replaced = config.namespaces.replace(prefix, &uri.get_ref().0);
-            replaced.map_err(|error| source.error(uri.span(), error))?;
-        }
+        config.namespaces = namespaces(&section.namespaces, source)?;
         for peer in section.peer {
             config.peers.push(PeerSection::check(peer, source)?);
         }
@@ -77,17 +71,37 @@ impl FlapSection {
 impl PeerSection {
     fn check(section: Spanned<Self>, source: &Source) -> Result<Peer> {
         let (span, section) = (section.span(), section.into_inner());
-        let hex = source.secret(span, "key", section.key, section.key_file)?;
-        let key = Key::from_hex(hex.get_ref());
-        let key = key.map_err(|error| {
-            source.error(hex.span(), format_args!("{error}; `flap keygen` makes one"))
-        })?;
-        let credentials = Credentials::new(&section.identity.get_ref().0, key);
         let mut peer =
-            Peer::new(credentials.map_err(|error| source.error(section.identity.span(), error))?);
+            Peer::new(credentials(span, &section.identity, section.key, section.key_file, source)?);
         peer.read_only = section.read_only;
         Ok(peer)
     }
+}
+
+pub(super) fn credentials(
+    table: Range<usize>,
+    identity: &Spanned<Name>,
+    key: Option<Spanned<SecretText>>,
+    key_file: Option<Spanned<PathBuf>>,
+    source: &Source,
+) -> Result<Credentials> {
+    let credentials =
+        Credentials::new(&identity.get_ref().0, source.key(table, "key", key, key_file)?);
+    credentials.map_err(|error| source.error(identity.span(), error))
+}
+
+pub(super) fn namespaces(
+    given: &BTreeMap<String, Spanned<Name>>,
+    source: &Source,
+) -> Result<Namespaces> {
+    source.check_distinct("the URI", given.values().map(|uri| (uri.span(), &uri.get_ref().0)))?;
+    let mut namespaces = Namespaces::default();
+    for (prefix, uri) in given {
+        namespaces
+            .replace(prefix, &uri.get_ref().0)
+            .map_err(|error| source.error(uri.span(), error))?;
+    }
+    Ok(namespaces)
 }
 
 pub(crate) fn read_key(path: &Path) -> Result<Key> {

@@ -70,6 +70,7 @@ enum Form {
     Binary,
 }
 
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) enum RadiusInput {
     Listen(SocketAddr),
     Capture { interface: String, promiscuous: bool, ports: Vec<u16> },

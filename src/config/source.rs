@@ -5,6 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Error, Result, anyhow};
+use flap_core::Key;
+use flap_web::ServerTls;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use zeroize::Zeroizing;
@@ -96,6 +98,42 @@ impl Source {
         Ok(secret.into_inner())
     }
 
+    /// Like [`Source::secret`], for a key in hex.
+    pub(super) fn key(
+        &self,
+        table: Range<usize>,
+        key: &str,
+        inline: Option<Spanned<SecretText>>,
+        file: Option<Spanned<PathBuf>>,
+    ) -> Result<Key> {
+        let hex = self.secret(table, key, inline, file)?;
+        Key::from_hex(hex.get_ref()).map_err(|error| {
+            self.error(hex.span(), format_args!("{error}; `flap keygen` makes one"))
+        })
+    }
+
+    /// `None` if the table names neither a certificate nor a key.
+    pub(super) fn server_tls(
+        &self,
+        table: Range<usize>,
+        certificate: Option<PathBuf>,
+        key: Option<PathBuf>,
+        client_ca: Option<&Path>,
+    ) -> Result<Option<ServerTls>> {
+        match (certificate, key) {
+            (None, None) => Ok(None),
+            (Some(certificate), Some(key)) => {
+                let tls = ServerTls::load(
+                    &self.resolve(&certificate),
+                    &self.resolve(&key),
+                    client_ca.map(|ca| self.resolve(ca)).as_deref(),
+                );
+                tls.map(Some).map_err(|error| self.error(table, error))
+            }
+            _ => Err(self.error(table, "`certificate` and `private-key` go together")),
+        }
+    }
+
     pub(super) fn filled<T>(&self, list: Spanned<Vec<T>>) -> Result<Vec<T>> {
         if list.get_ref().is_empty() {
             return Err(self.error(list.span(), "the list is empty"));
@@ -142,12 +180,17 @@ fn explain(message: &str) -> String {
                 None => format!("unknown key `{unknown}`"),
             }
         }
-        Some("flap") if message.starts_with("missing field") => {
-            "the [flap] section is missing".to_owned()
+        Some(name @ ("flap" | "held")) if message.starts_with("missing field") => {
+            format!("the [{name}] section is missing")
         }
         Some(missing) if message.starts_with("missing field") => format!("`{missing}` is missing"),
         _ if message.contains("invalid type: map, expected a sequence") => {
             "this section can repeat, so it needs double brackets: [[name]]".to_owned()
+        }
+        _ if message.contains("invalid type: string")
+            && message.contains("expected a sequence") =>
+        {
+            "this is a list, so it needs brackets: [\"…\"]".to_owned()
         }
         _ => message.replace("unknown variant", "unknown value").replace('\n', "; "),
     }

@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use flap_core::DEFAULT_PORT;
 use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Value;
@@ -85,6 +86,43 @@ impl TryFrom<String> for Endpoint {
         endpoint.map_err(|_| {
             format!("{text:?} is not an IP address, such as \"192.0.2.1\", with or without a port")
         })
+    }
+}
+
+/// An agent's `host:port`.
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Host(pub(crate) String);
+
+impl TryFrom<String> for Host {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let text = text.trim();
+        if let Ok(ip) = text.trim_matches(['[', ']']).parse() {
+            return Ok(Self(SocketAddr::new(ip, DEFAULT_PORT).to_string()));
+        }
+        match text.rsplit_once(':') {
+            None if !text.is_empty() => Ok(Self(format!("{text}:{DEFAULT_PORT}"))),
+            Some((host, port))
+                if !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok() =>
+            {
+                Ok(Self(text.to_owned()))
+            }
+            _ => Err("expected a host and a port, such as 127.0.0.1:7399"),
+        }
+    }
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub(super) struct Url(pub(super) flap_web::http::Uri);
+
+impl TryFrom<String> for Url {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        flap_web::check_url(text.trim()).map(Self).map_err(|cause| format!("the url {cause}"))
     }
 }
 

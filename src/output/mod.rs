@@ -1,6 +1,7 @@
 //! Prints reports: as a table for people, or one JSON object a line.
 
 mod json;
+pub(crate) mod status;
 pub(crate) mod survey;
 mod table;
 
@@ -55,7 +56,7 @@ fn event(binding: &Binding) -> &'static str {
     if binding.is_attached() { "attached" } else { "departed" }
 }
 
-fn technology(binding: &Binding) -> &str {
+pub(crate) fn technology(binding: &Binding) -> &str {
     binding.technology.standard_prefix().unwrap_or(binding.technology.uri())
 }
 
@@ -90,6 +91,17 @@ pub(crate) fn printable(text: &str) -> String {
     text.chars()
         .map(|c| if is_safe(c) { c.to_string() } else { c.escape_debug().to_string() })
         .collect()
+}
+
+/// Such as `5 min ago`.
+pub(crate) fn ago(time: flap_core::Timestamp) -> String {
+    match flap_core::Timestamp::now().duration_since(time).as_secs() {
+        ..=0 => "just now".to_owned(),
+        seconds @ ..120 => format!("{seconds} s ago"),
+        seconds @ ..7200 => format!("{} min ago", seconds / 60),
+        seconds @ ..172_800 => format!("{} h ago", seconds / 3600),
+        seconds => format!("{} days ago", seconds / 86_400),
+    }
 }
 
 /// Prints aligned columns, or nothing if there are no rows.

@@ -29,6 +29,10 @@ fn the_demo_tells_its_story() {
         "switch-name=floor-2",
         "The desk moves",
         "port-name=Gi1/0/7",
+        "12 High Street",
+        "41 Church Walk",
+        "3 Station Road",
+        "room 104, floor 1, 7 Mill Lane",
     ] {
         rest = rest
             .split_once(step)
@@ -41,9 +45,16 @@ fn the_demo_tells_its_story() {
 fn the_commands_that_a_served_demo_prints_work() {
     let mut demo = Process::spawn(flap().args(["demo", "--serve"]));
     demo.out.wait_for("In another terminal");
-    for command in [" sync ", " query "] {
+    for (command, expected) in [
+        (" locate ", "12 High Street"),
+        (" explain ", "exact: 12 High Street"),
+        (" explain ", "also on floor-2 Gi1/0/24: uplink"),
+        (" status ", "wiremap rows"),
+        (" sync ", "dslam1 eth 1/11"),
+        (" query ", "dslam1 eth 1/11"),
+    ] {
         let ran = run(std::process::Command::new("sh").arg("-c").arg(demo.out.wait_for(command)));
-        assert!(ran.code == 0 && ran.out.contains("dslam1 eth 1/11"), "{ran:?}");
+        assert!(ran.code == 0 && ran.out.contains(expected), "{ran:?}");
     }
     assert_eq!(demo.terminate(), Some(0));
 }
@@ -59,11 +70,12 @@ fn init_writes_files_that_work_and_overwrites_nothing() {
     let folder = tempfile::tempdir().unwrap();
     let path = |name: &str| folder.path().join("new").join(name);
     assert_eq!(run(flap().arg("init").arg(path(""))).code, 0);
-    for secret in ["lis-1.key", "radius.secret"] {
+    for secret in ["lis-1.key", "radius.secret", "lis.pem"] {
         assert_eq!(fs::metadata(path(secret)).unwrap().permissions().mode() & 0o777, 0o600);
     }
     assert_eq!(run(flap().args(["agent", "--check", "--config"]).arg(path("agent.toml"))).code, 0);
-    assert!(!path("state").exists(), "a check changes nothing");
+    assert_eq!(run(flap().args(["lis", "--check", "--config"]).arg(path("lis.toml"))).code, 0);
+    assert!(!path("state").exists() && !path("lis-state").exists(), "a check changes nothing");
     fs::write(path("lis-1.key"), "mine").unwrap();
     assert!(run(flap().arg("init").arg(path(""))).out.starts_with("kept"));
     assert_eq!(fs::read_to_string(path("lis-1.key")).unwrap(), "mine");

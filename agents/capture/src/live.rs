@@ -56,6 +56,11 @@ impl Capture {
         })
     }
 
+    /// The interface's name.
+    pub fn interface(&self) -> &str {
+        &self.interface
+    }
+
     /// Waits up to 100 ms for a frame, and takes any others that are there.
     ///
     /// `problem` is given the name of anything that went wrong, how often it did, and the cause.

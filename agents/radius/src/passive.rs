@@ -82,9 +82,10 @@ impl Collector for PassiveCollector {
         let Self { capture, overheard } = self.clone();
         let work = move |sink: &Sink, is_cancelled: &dyn Fn() -> bool| {
             let mut capture = capture.lock().unwrap_or_else(PoisonError::into_inner);
+            let name = capture.interface().to_owned();
             while !is_cancelled() {
-                let datagrams =
-                    capture.receive(|event, count, cause| sink.problems(event, count, cause))?;
+                let datagrams = capture.receive(sink.problems_of("interface", &name))?;
+                sink.heard("interface", &name, datagrams.len() as u64);
                 overheard.handle(&datagrams, sink);
                 sink.wait_for_room();
             }

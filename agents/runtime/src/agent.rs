@@ -16,6 +16,8 @@ use crate::{Collector, Table};
 
 /// How long the committing thread sleeps when nothing is staged. Expiry needs it to wake.
 const IDLE_TICK: Duration = Duration::from_millis(250);
+const FAREWELL_STEP: Duration = Duration::from_millis(20);
+const FAREWELL_STEPS: u32 = 50;
 const STORE_RETRY: Duration = Duration::from_secs(1);
 const FIRST_RESTART_DELAY: Duration = Duration::from_millis(250);
 const LONGEST_RESTART_DELAY: Duration = Duration::from_secs(30);
@@ -40,12 +42,14 @@ impl Agent {
         self.0.members.is_empty()
     }
 
-    /// Collects and serves FLAP until `stop` completes. Then it stops the collectors, closes the
-    /// connections, and stores what is still staged.
+    /// Collects and serves FLAP until `stop` completes. Then it stops the collectors, stores what is
+    /// still staged, gives each LIS a moment to take that, and closes the connections.
+    ///
+    /// `config` is a [`server::Config`], or a [`server::Control`] that can change the peers later.
     pub async fn run(
         self,
         listener: TcpListener,
-        config: server::Config,
+        config: impl Into<server::Control>,
         stop: impl Future<Output = ()>,
     ) -> io::Result<()> {
         let stopping = StopOnDrop(self.0.table.clone(), Arc::default());
@@ -53,15 +57,27 @@ impl Agent {
         table.0.stored.set_stopped(false);
         let mut committing = tokio::task::spawn_blocking(move || commit_until(&table, &flag));
         let mut collectors: JoinSet<()> = self.0.members.iter().cloned().map(supervise).collect();
-        let served = tokio::select! {
-            Err(error) = server::serve(listener, config, Arc::new(self.0)) => Err(io::Error::other(error)),
-            // Serving a table that no longer changes would hide the fault from the LIS.
-            ended = &mut committing => return ended?,
-            () = stop => Ok(()),
+        let control: server::Control = config.into();
+        let life = async {
+            tokio::select! {
+                // Serving a table that no longer changes would hide the fault from the LIS.
+                ended = &mut committing => return ended?,
+                () = stop => collectors.shutdown().await,
+            }
+            drop(stopping);
+            committing.await??;
+            for _ in 0..FAREWELL_STEPS {
+                tokio::time::sleep(FAREWELL_STEP).await;
+                if control.peers().iter().all(|peer| peer.lag.is_zero()) {
+                    break;
+                }
+            }
+            Ok(())
         };
-        collectors.shutdown().await;
-        drop(stopping);
-        committing.await?.and(served)
+        tokio::select! {
+            Err(error) = server::serve(listener, control.clone(), Arc::new(self.0)) => Err(io::Error::other(error)),
+            ended = life => ended,
+        }
     }
 }
 
@@ -110,9 +126,18 @@ fn commit_until(table: &Table, stop: &AtomicBool) -> io::Result<()> {
 
 async fn supervise(Member { collector, sink, .. }: Member) {
     let mut delay = FIRST_RESTART_DELAY;
+    sink.heard("collector", collector.name(), 0);
     loop {
         let started = Instant::now();
-        let error = match AssertUnwindSafe(collector.run(&sink)).catch_unwind().await {
+        let mut running = AssertUnwindSafe(collector.run(&sink)).catch_unwind();
+        let ended = match tokio::time::timeout(delay, &mut running).await {
+            Ok(ended) => ended,
+            Err(_) => {
+                sink.heard("collector", collector.name(), 1);
+                running.await
+            }
+        };
+        let error = match ended {
             Ok(Ok(())) => return,
             Ok(Err(error)) => error,
             Err(_) => "it panicked".into(),
@@ -124,6 +149,7 @@ async fn supervise(Member { collector, sink, .. }: Member) {
             "restarted",
             format_args!("the collector failed, and restarts in {delay:?}: {error}"),
         );
+        sink.failed("collector", collector.name(), &error);
         tokio::time::sleep(delay).await;
         delay = (delay * 2).min(LONGEST_RESTART_DELAY);
     }

@@ -68,6 +68,18 @@ impl Sink {
         self.problem(event, cause);
     }
 
+    /// A function like [`Sink::problems`], which also marks this source as [failed](Sink::failed).
+    pub fn problems_of(
+        &self,
+        kind: &'static str,
+        source: &str,
+    ) -> impl Fn(&'static str, u64, fmt::Arguments<'_>) {
+        move |event, count, cause| {
+            self.problems(event, count, cause);
+            self.failed(kind, source, cause);
+        }
+    }
+
     /// Counts an input that rightly changes nothing. The reason is logged only at debug level.
     pub fn skip(&self, event: &'static str, reason: fmt::Arguments<'_>) {
         self.table.0.counters.skip(self.collector, event, reason);

@@ -21,7 +21,7 @@ use crate::{Credentials, Error, Message, Namespaces, Query, Report, SyncRequest}
 use driver::Command;
 
 /// How to reach an agent.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Config {
     /// The identity and key. Without them the link has no TLS, and is read-only.

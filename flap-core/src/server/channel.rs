@@ -76,6 +76,12 @@ impl<S: Source> FlapChannel<S> {
         self.notifications.is_some()
     }
 
+    /// The time of the last change sent, if later ones are waiting.
+    pub(super) fn behind(&self, head: Timestamp) -> Option<Timestamp> {
+        let cursor = self.sync.as_ref().map(|sync| &sync.cursor).or(self.notifications.as_ref());
+        cursor.map(|cursor| cursor.after).filter(|after| *after < head)
+    }
+
     /// Takes the message piggybacked on `start`, and gives the one for the reply.
     pub(super) fn initialise(&mut self, piggyback: &[u8]) -> Vec<u8> {
         let outcome = match self.codec.decode(piggyback) {

@@ -14,7 +14,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::channel::FlapChannel;
-use super::{Caller, Config, Source, tuning};
+use super::control::Registration;
+use super::{Caller, Config, Control, Peer, Source, tuning};
 use crate::beep::{Event, Limits, Profile, Reply, Role, Session, mime};
 use crate::link::{self, Link};
 use crate::tls::{self, Acceptor};
@@ -25,7 +26,9 @@ const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 const GOODBYE_TIME: Duration = Duration::from_secs(5);
 
 pub(super) struct Shared<S> {
-    pub(super) config: Arc<Config>,
+    /// As it was at the start. The peers of the moment are in `control`.
+    pub(super) config: Config,
+    pub(super) control: Control,
     pub(super) source: Arc<S>,
     pub(super) tls: Acceptor,
     pub(super) authenticated_seats: Arc<Semaphore>,
@@ -45,7 +48,8 @@ pub(super) struct Connection<S> {
     had_channel: bool,
     /// A TLS channel that was started without a good `ready`.
     tuning_channel: Option<u32>,
-    seat: Option<OwnedSemaphorePermit>,
+    seat: Option<(OwnedSemaphorePermit, Registration)>,
+    read_only: bool,
     admitted: Arc<AtomicBool>,
 }
 
@@ -72,28 +76,43 @@ impl<S: Source> Connection<S> {
             had_channel: false,
             tuning_channel: None,
             seat: None,
+            read_only: true,
             admitted,
         };
         if let Outcome::StartTls = this.serve(deadline).await? {
             let deadline =
                 if this.seat.is_some() { Instant::now() + HANDSHAKE_TIME } else { deadline };
-            this = timeout_at(deadline, this.secure()).await.map_err(too_slow)??;
-            let ended = this.serve(deadline).await;
-            tracing::debug!(peer = this.caller.identity, %address, "LIS disconnected");
-            ended?;
+            let peer;
+            (this, peer) = timeout_at(deadline, this.secure()).await.map_err(too_slow)??;
+            let (control, identity) = (this.shared.control.clone(), peer.credentials.identity());
+            let mut config = control.config.subscribe();
+            let ended = tokio::select! {
+                ended = this.serve(deadline) => ended,
+                _ = config.wait_for(|config| !config.peers.contains(&peer)) => Err(revoked(identity)),
+            };
+            tracing::debug!(peer = identity, %address, "LIS disconnected");
+            ended.inspect_err(|error| {
+                if !matches!(error, Error::Closed) {
+                    control.note_failure(identity, error.to_string())
+                }
+            })?;
         }
         timeout(GOODBYE_TIME, this.link.finish()).await.unwrap_or(Ok(()))
     }
 
-    async fn secure(mut self) -> Result<Self, Error> {
+    async fn secure(mut self) -> Result<(Self, Peer), Error> {
         self.link.flush().await?;
-        let (stream, identity) = self.shared.tls.accept(self.link.into_stream()?).await?;
+        let (stream, identity, key) = self.shared.tls.accept(self.link.into_stream()?).await?;
+        let peer = self.shared.control.config.borrow().peer(&identity).cloned();
+        let peer =
+            peer.filter(|peer| peer.credentials.key == key).ok_or_else(|| revoked(&identity))?;
+        self.read_only = peer.read_only;
         tracing::info!(peer = identity, address = %self.caller.address, "LIS connected");
         self.link = Link::new(stream, Session::new(Role::Listener, &[PROFILE], Limits::default()));
         self.caller.identity = Some(identity);
         (self.had_channel, self.tuning_channel, self.seat) = (false, None, None);
         self.admit().map_err(|fault| std::io::Error::other(fault.text))?;
-        Ok(self)
+        Ok((self, peer))
     }
 
     fn admit(&mut self) -> Result<(), Fault> {
@@ -103,7 +122,11 @@ impl<S: Source> Connection<S> {
                 None => &self.shared.plaintext_seats,
             };
             let full = |_| Fault::new(Fault::UNAVAILABLE, "too many LISes are connected");
-            self.seat = Some(Arc::clone(seats).try_acquire_owned().map_err(full)?);
+            let seat = Arc::clone(seats).try_acquire_owned().map_err(full)?;
+            self.seat = Some((
+                seat,
+                self.shared.control.register(self.caller.identity.clone(), self.caller.address),
+            ));
             self.admitted.store(true, Ordering::Relaxed);
         }
         Ok(())
@@ -138,6 +161,12 @@ impl<S: Source> Connection<S> {
                 worked |= channel.poll_work(cx, &mut self.link.session)?;
             }
             worked |= self.link.poll_transfer(cx)?.is_ready();
+            if let Some((_, registration)) = &mut self.seat {
+                let head = source.head();
+                registration.set_behind(
+                    self.channels.values().filter_map(|channel| channel.behind(head)).min(),
+                );
+            }
             let is_listening = self.channels.values().any(FlapChannel::is_listening);
             if worked || (is_listening && changed.as_mut().poll(cx).is_ready()) {
                 return Poll::Ready(Ok(()));
@@ -198,12 +227,11 @@ impl<S: Source> Connection<S> {
 
     fn start_flap(&mut self, number: u32, piggyback: &[u8]) -> Result<(), Error> {
         let config = &self.shared.config;
-        let peer = self.caller.identity.as_deref().and_then(|identity| config.peer(identity));
         let mut channel = FlapChannel::new(
             number,
             Arc::clone(&self.shared.source),
             Codec::new(config.namespaces.clone()),
-            peer.is_none_or(|peer| peer.read_only),
+            self.read_only,
         );
         channel.set_notify(!std::mem::replace(&mut self.had_channel, true));
         let reply = channel.initialise(piggyback);
@@ -252,6 +280,10 @@ impl<S: Source> Connection<S> {
         self.link.session.reply(number, reply)?;
         Ok(ready.is_ok().then(|| self.proceed()))
     }
+}
+
+fn revoked(identity: &str) -> Error {
+    std::io::Error::other(format!("the peer {identity:?} has been removed or changed")).into()
 }
 
 /// Enough to start TLS, and no more.

@@ -12,7 +12,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::Instant;
 
 use super::connection::{Connection, Shared};
-use super::{Config, Source};
+use super::{Control, Source};
 use crate::Error;
 use crate::tls::Acceptor;
 
@@ -32,20 +32,23 @@ struct Stranger {
 
 /// Serves FLAP until the future is dropped, which closes every connection.
 ///
+/// `config` is a [`Config`](super::Config), or a [`Control`] that can change the peers later.
+///
 /// It returns only if TLS cannot be set up. A failed `accept` is logged and tried again.
 pub async fn serve<S: Source>(
     listener: TcpListener,
-    config: Config,
+    config: impl Into<Control>,
     source: Arc<S>,
 ) -> Result<std::convert::Infallible, Error> {
-    let config = Arc::new(config);
-    let keys = Arc::clone(&config);
-    let key_of = move |identity: &str| Some(keys.peer(identity)?.credentials.key.clone());
+    let control = config.into();
+    let (config, keys) = (control.config.borrow().clone(), control.config.subscribe());
+    let key_of = move |identity: &str| Some(keys.borrow().peer(identity)?.credentials.key.clone());
     let shared = Arc::new(Shared {
         tls: Acceptor::new(Arc::new(key_of), config.require_forward_secrecy)?,
         authenticated_seats: Arc::new(Semaphore::new(MAX_AUTHENTICATED)),
         plaintext_seats: Arc::new(Semaphore::new(MAX_PLAINTEXT)),
         config,
+        control,
         source,
     });
     let mut tasks = JoinSet::new();

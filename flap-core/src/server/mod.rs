@@ -2,6 +2,7 @@
 
 mod channel;
 mod connection;
+mod control;
 mod listener;
 mod tuning;
 
@@ -9,6 +10,7 @@ use std::net::SocketAddr;
 
 use jiff::Timestamp;
 
+pub use control::{Control, PeerStatus};
 pub use listener::serve;
 
 use crate::{Credentials, Fault, Namespace, Namespaces, Query, Report, SyncRequest};
@@ -66,7 +68,7 @@ impl Cursor {
 }
 
 /// A LIS that may connect.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Peer {
     /// Its identity and key.

@@ -25,6 +25,13 @@ impl Element {
         Self::with_checked_name(namespace, legal_name(name))
     }
 
+    /// Reads a document in UTF-8, within FLAP's limits on depth and attributes, and with no DOCTYPE.
+    ///
+    /// The prefixes of a FLAP channel are bound, and no namespace reads as [`Namespace::BASE`].
+    pub fn parse(document: &[u8]) -> Result<Self, crate::Fault> {
+        super::parse(document, &super::Scope::default()).map(|document| document.root)
+    }
+
     pub(super) fn with_checked_name(namespace: Namespace, name: SmolStr) -> Self {
         Self { namespace, name, text: SmolStr::default(), rest: None }
     }

@@ -75,7 +75,7 @@ const OTHER_DHCP_URI: &str = "http://www.andrew.com/ns/flap/dhcp";
 /// The URIs to use on the wire, for a peer whose URIs differ from this project's.
 ///
 /// Programs go on using the constants of [`Namespace`]: the translation happens at the link.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Namespaces {
     replaced: Vec<(Namespace, SmolStr)>,
 }

@@ -1,19 +1,21 @@
-//! A real agent and follower on loopback, with a simulated network around them.
+//! Real agents and LISes on loopback, with a simulated network around them.
 
 mod cable;
+mod calls;
 mod narrator;
 mod office;
 mod site;
 mod story;
 
 use std::io::{self, Write};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::Ipv4Addr;
 use std::path::Path;
 
 use anyhow::Result;
 use flap_lab::{DhcpServer, Nas, Office, Relay};
 
 use super::init::shell_word;
+use crate::listening::Listening;
 use cable::Cable;
 use site::{IDENTITY, Site};
 use story::Story;
@@ -64,27 +66,40 @@ async fn show(site: &mut Site, stays_up: bool) -> Result<()> {
     let campus = site.start_agent("campus", &snmp).await?;
     office::tell(&office, campus.of("traps")?, site.narrator(campus.of("flap")?)?).await?;
 
+    let lis = calls::tell(site, &mut story, &[flap, campus.of("flap")?]).await?;
     if stays_up {
-        print_commands(site.folder.path(), flap, radius)?;
+        print_commands(site.folder.path(), &isp, &campus, &lis)?;
         std::future::pending::<()>().await;
     }
     Ok(())
 }
 
-fn print_commands(folder: &Path, flap: SocketAddr, radius: SocketAddr) -> io::Result<()> {
+fn print_commands(
+    folder: &Path,
+    isp: &Listening,
+    campus: &Listening,
+    lis: &Listening,
+) -> Result<()> {
+    let (flap, radius, held) = (isp.of("flap")?, isp.of("radius")?, lis.of("held")?);
+    let (admin, campus, ca) =
+        (lis.of("admin")?, campus.of("admin")?, shell_word(&folder.join("lis.crt")));
     let program = shell_word(&std::env::current_exe()?);
     let link = format!(
         "{flap} --identity {IDENTITY} --key-file {}",
         shell_word(&folder.join("lis-1.key"))
     );
     let secret = shell_word(&folder.join("radius.secret"));
-    writeln!(
+    Ok(writeln!(
         io::stdout(),
-        "\nThe agent stays up until Ctrl-C. In another terminal, try:\n  \
+        "\nAll this stays up until Ctrl-C. Open http://{admin}/?q=10.1.20.11 in a browser.\nIn another terminal, try:\n  \
+         {program} locate https://{held}/ --ca {ca} --ip 198.51.100.7\n  \
+         {program} explain 198.51.100.7 --admin {admin}\n  \
+         {program} explain 10.1.20.11 --admin {campus}\n  \
+         {program} status --admin {admin}\n  \
          {program} sync {link}\n  \
          {program} query {link} --ip 198.51.100.7\n  \
          {program} watch {link}\n  \
          echo 'Acct-Status-Type=Start, Acct-Session-Id=mine, NAS-Identifier=bras1, NAS-Port-Id=ge-9, \
          Framed-IP-Address=198.51.100.99' | radclient -S {secret} {radius} acct"
-    )
+    )?)
 }

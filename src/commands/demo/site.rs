@@ -11,9 +11,9 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::narrator::Narrator;
-use crate::commands::agent::Prepared;
 use crate::commands::init::{PRIVATE, create};
-use crate::config::AgentConfig;
+use crate::commands::{agent, lis};
+use crate::config::{AgentConfig, LisConfig};
 use crate::listening::Listening;
 
 pub(super) const IDENTITY: &str = "lis-1";
@@ -35,6 +35,8 @@ impl Site {
             Self { folder, secret, key, stopping: watch::Sender::new(()), servers: JoinSet::new() };
         site.write("lis-1.key", &site.key.to_hex())?;
         site.write("radius.secret", &site.secret)?;
+        let [certificate, key] = flap_web::self_signed("localhost")?;
+        site.write("lis.crt", &certificate).and(site.write("lis.pem", &key))?;
         Ok(site)
     }
 
@@ -49,9 +51,38 @@ impl Site {
              [[flap.peer]]\nidentity = '{IDENTITY}'\nkey-file = 'lis-1.key'\n{collectors}"
         );
         let agent =
-            Prepared::new(AgentConfig::load(&self.write(&format!("{name}.toml"), &text)?)?).await?;
+            agent::Prepared::new(AgentConfig::load(&self.write(&format!("{name}.toml"), &text)?)?)
+                .await?;
         let listening = agent.listening.clone();
         self.servers.spawn(agent.run(self.stopped()));
+        Ok(listening)
+    }
+
+    pub(super) async fn start_lis(
+        &mut self,
+        name: &str,
+        wiremap: &str,
+        agents: &[SocketAddr],
+        upstream: Option<SocketAddr>,
+    ) -> Result<Listening> {
+        self.write(&format!("{name}.csv"), wiremap)?;
+        let mut text = format!(
+            "state-dir = '{name}-state'\nwiremap = ['{name}.csv']\n[admin]\nlisten = '127.0.0.1:0'\n[held]\nlisten = '127.0.0.1:0'\n\
+             certificate = 'lis.crt'\nprivate-key = 'lis.pem'\ntrusted = ['127.0.0.1']\n"
+        );
+        text.extend(agents.iter().map(|agent| {
+            format!(
+                "[[agent]]\naddress = '{agent}'\nidentity = '{IDENTITY}'\nkey-file = 'lis-1.key'\n"
+            )
+        }));
+        text.extend(
+            upstream.map(|lis| format!("[[upstream]]\nurl = 'https://{lis}/'\nca = 'lis.crt'\n")),
+        );
+        let lis =
+            lis::Prepared::new(LisConfig::load(&self.write(&format!("{name}.toml"), &text)?)?)
+                .await?;
+        let listening = lis.listening.clone();
+        self.servers.spawn(lis.run(self.stopped()));
         Ok(listening)
     }
 

@@ -158,11 +158,11 @@ impl Collector for FeedCollector {
         let state = Arc::clone(&self.0);
         let work = move |sink: &Sink, is_cancelled: &dyn Fn() -> bool| {
             let (capture, feed) = &mut *state.lock();
+            let name = capture.interface().to_owned();
             while !is_cancelled() {
-                feed.handle(
-                    &capture.receive(|event, count, cause| sink.problems(event, count, cause))?,
-                    sink,
-                );
+                let datagrams = capture.receive(sink.problems_of("interface", &name))?;
+                sink.heard("interface", &name, datagrams.len() as u64);
+                feed.handle(&datagrams, sink);
                 sink.wait_for_room();
             }
             Ok(())

@@ -84,6 +84,10 @@ impl Round {
     }
 
     pub(super) fn record(&self, ledger: &mut Ledger<'_, '_>) {
+        self.answered.iter().for_each(|server| ledger.sink.heard("server", &server.to_string(), 1));
+        self.silent
+            .iter()
+            .for_each(|(server, cause)| ledger.sink.failed("server", &server.to_string(), cause));
         for recalled in &self.leases {
             let Recalled { lease, source, .. } = recalled;
             if !lease.place.names_line() {

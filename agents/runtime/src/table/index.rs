@@ -2,6 +2,8 @@ use std::collections::BTreeSet;
 
 const EMPTY: (u32, u32) = (0, u32::MAX);
 const FIRST_SIZE: usize = 64;
+/// Up to this size, pauses to grow cost more than spare room does.
+const SMALL: usize = 1 << 20;
 
 /// From a 32-bit hash to slots.
 ///
@@ -94,10 +96,16 @@ impl Index {
     }
 
     fn grow(&mut self) {
-        let larger = vec![EMPTY; self.first.len() * 3 / 2];
-        for entry in
-            std::mem::replace(&mut self.first, larger).into_iter().filter(|entry| *entry != EMPTY)
-        {
+        let size = self.first.len();
+        let larger = vec![EMPTY; if size < SMALL { size * 4 } else { size * 3 / 2 }];
+        let (mut old, mut count) = (std::mem::replace(&mut self.first, larger), 0);
+        // Without a branch, which would be mispredicted at every gap.
+        for at in 0..size {
+            let entry = old[at];
+            old[count] = entry;
+            count += usize::from(entry != EMPTY);
+        }
+        for &entry in &old[..count] {
             let at = self.probe(entry.0);
             self.first[at] = entry;
         }

@@ -1,0 +1,149 @@
+//! Tells an agent when another has newer evidence about one of its terminals.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use flap_core::{Error, Fault, Report};
+use parking_lot::{Mutex, RwLock};
+
+use super::{Agent, Roster};
+use crate::fact::{Fact, Name, Technology, millis};
+
+/// Duplicated agents get the same packet a moment apart. The slower must not be overruled for that.
+const GRACE: Duration = Duration::from_secs(3);
+const MOST_SUSPECTS: usize = 1_000_000;
+/// Two agents' clocks, and their reckoning of one event, may differ by this many milliseconds.
+const SLACK: i64 = 2000;
+const MOST_OWED: usize = 100_000;
+
+#[derive(Default)]
+pub(crate) struct Referee {
+    pub(crate) roster: RwLock<Roster>,
+    suspects: Mutex<Suspects>,
+}
+
+#[derive(Default)]
+struct Suspects {
+    queue: VecDeque<(i64, Name)>,
+    queued: HashSet<Name>,
+}
+
+/// From when `news`, which another agent has, shows `held` to be out of date.
+pub(crate) fn outdated_at(held: &Fact, news: &Fact) -> Option<i64> {
+    let lines = held.line.as_ref().zip(news.line.as_ref());
+    let is_same = held.has_holder_of(news) && !lines.is_some_and(|(a, b)| a.is_not(b));
+    match news.ended {
+        _ if held.ended.is_some() => None,
+        None => (!is_same && news.time > held.time).then_some(news.time),
+        // A poller's departure, or an expiry, may only mean that this agent has lost its source.
+        Some(_) if matches!(news.name.technology, Technology::Enet | Technology::Arp) => None,
+        Some(ended) if news.expires.is_some_and(|expires| ended + SLACK >= expires) => None,
+        Some(_) if held.expires.zip(news.expires).is_some_and(|(ours, its)| ours > its + SLACK) => {
+            None
+        }
+        // Another holder came after ours, and has gone too.
+        Some(_) if !is_same => (lines.is_some() && news.time > held.time).then_some(news.time),
+        Some(ended) => (lines.is_some() && ended >= held.time).then_some(ended),
+    }
+}
+
+impl Referee {
+    /// Notes a terminal on which the agents may disagree.
+    pub(super) fn compare(&self, source: &Agent, fact: &Fact, now: i64) {
+        let roster = self.roster.read();
+        let mut others = roster.iter().filter(|other| other.address != source.address);
+        let differs = |other: Fact| match fact.ended {
+            Some(_) => other.ended.is_none(),
+            None => outdated_at(&other, fact).or(outdated_at(fact, &other)).is_some(),
+        };
+        if others.any(|other| other.table.read().get(&fact.name).is_some_and(differs)) {
+            self.suspect(fact.name.clone(), now);
+        }
+    }
+
+    fn suspect(&self, name: Name, now: i64) {
+        let mut suspects = self.suspects.lock();
+        if suspects.queue.len() < MOST_SUSPECTS && suspects.queued.insert(name.clone()) {
+            suspects.queue.push_back((now, name));
+        }
+    }
+
+    /// Judges the terminals whose grace is over.
+    pub(crate) async fn judge(&self, now: i64) {
+        let roster = self.roster.read().clone();
+        while let Some(name) = self.next_due(now) {
+            self.settle(name, &roster, now);
+            tokio::task::consume_budget().await;
+        }
+    }
+
+    fn next_due(&self, now: i64) -> Option<Name> {
+        let mut suspects = self.suspects.lock();
+        let (_, name) =
+            suspects.queue.pop_front_if(|(at, _)| (now - *at).abs() >= millis(GRACE))?;
+        suspects.queued.remove(&name);
+        Some(name)
+    }
+
+    fn settle(&self, name: Name, roster: &Roster, now: i64) {
+        let held: Vec<(&Arc<Agent>, Fact)> = roster
+            .iter()
+            .filter_map(|agent| Some((agent, agent.table.read().get(&name)?)))
+            .collect();
+        let is_syncing = |agent: &Arc<Agent>| {
+            matches!(&*agent.link.read(), super::Link { client: Some(_), behind_since: Some(_) })
+        };
+        if roster.iter().any(is_syncing) {
+            return self.suspect(name, now);
+        }
+        for (agent, fact) in &held {
+            let news =
+                held.iter().filter_map(|(other, news)| Some((outdated_at(fact, news)?, other)));
+            let Some((time, witness)) = news.max_by_key(|(time, _)| *time) else { continue };
+            // The witness will forget a departure, so our copy is put right whatever the agent does.
+            let departure = Fact { ended: Some(time), ..fact.clone() };
+            {
+                let mut table = agent.table.write();
+                if table.get(&name).as_ref() != Some(fact) {
+                    continue;
+                }
+                table.apply(departure, usize::MAX, now);
+            }
+            let mut report = Report::from(name.gone_at(time));
+            report.ale = Some(witness.address.to_string());
+            agent.owe(report);
+        }
+    }
+}
+
+impl Agent {
+    fn owe(&self, report: Report) {
+        let mut owed = self.owed.lock();
+        if owed.len() < MOST_OWED && !self.is_read_only.load(Ordering::Relaxed) {
+            owed.push_back(report);
+        }
+    }
+
+    /// Sends what it has yet to be told, if it is there to hear.
+    pub(crate) async fn send_owed(&self) {
+        loop {
+            let Some(client) = self.link.read().client.clone() else { return };
+            let Some(report) = self.owed.lock().pop_front() else { return };
+            match client.notify(report.clone()).await {
+                Ok(()) => self.status.lock().notified += 1,
+                Err(Error::Refused(fault)) if fault.code == Fault::NOT_ALLOWED => {
+                    tracing::warn!(
+                        "agent {} holds stale bindings, and this LIS is read-only there",
+                        self.address
+                    );
+                    self.is_read_only.store(true, Ordering::Relaxed);
+                    return self.owed.lock().clear();
+                }
+                Err(Error::Refused(fault)) if fault.code != Fault::NO_ANSWER => {}
+                Err(_) => return self.owed.lock().push_front(report),
+            }
+        }
+    }
+}

@@ -1,0 +1,261 @@
+//! The running server, and what can be asked of it besides HELD.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use flap_core::Timestamp;
+use flap_extensions::Mac;
+use parking_lot::{Mutex, RwLock};
+use tokio::net::TcpListener;
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{Instant, sleep};
+
+use crate::agents::{Agent, Referee, Roster, follow};
+use crate::fact::{Handle, millis, now};
+use crate::resolve::{self, Inquiry, Notes, Referrals, Subject};
+use crate::serve::{Audit, Rates, Sealer};
+use crate::{AgentStatus, Coverage, Explanation, Settings};
+
+const AUDIT_PAUSE: Duration = Duration::from_millis(20);
+/// Departures are kept this long at least, for judging between agents.
+const SHORTEST_MEMORY: Duration = Duration::from_secs(30);
+
+/// All that one request sees. A reload replaces it whole.
+pub(crate) struct State {
+    pub(crate) settings: Settings,
+    pub(crate) roster: Roster,
+    pub(crate) sealer: Sealer,
+    pub(crate) counts: Arc<Counts>,
+}
+
+#[derive(Default)]
+pub(crate) struct Counts(Mutex<Status>);
+
+impl Counts {
+    pub(crate) fn count(&self, outcome: &'static str) {
+        *self.0.lock().requests.entry(outcome).or_default() += 1;
+    }
+
+    /// URLs come from the wiremap, so their number has a bound.
+    pub(crate) fn count_referral(&self, url: &str, failure: Option<&String>) {
+        let mut status = self.0.lock();
+        let upstream = status.upstreams.entry(url.to_owned()).or_default();
+        upstream.is_failing = failure.is_some();
+        match failure {
+            Some(cause) => {
+                (upstream.failures, upstream.last_error) =
+                    (upstream.failures + 1, Some((Timestamp::now(), cause.clone())))
+            }
+            None => {
+                (upstream.answers, upstream.last_answer) =
+                    (upstream.answers + 1, Some(Timestamp::now()))
+            }
+        }
+    }
+}
+
+/// How another LIS is doing. A HELD error is an answer.
+#[derive(Clone, Debug, Default)]
+pub struct UpstreamStatus {
+    /// How often it has answered.
+    pub answers: u64,
+    /// How often it has not.
+    pub failures: u64,
+    /// Whether the last request failed.
+    pub is_failing: bool,
+    /// When it last answered.
+    pub last_answer: Option<Timestamp>,
+    /// When it last did not, and why.
+    pub last_error: Option<(Timestamp, String)>,
+}
+
+/// How a LIS is doing.
+#[derive(Clone, Debug, Default)]
+pub struct Status {
+    /// Each agent.
+    pub agents: Vec<AgentStatus>,
+    /// The wiremap's size.
+    pub rows: usize,
+    /// HELD requests, by precision or error.
+    pub requests: BTreeMap<&'static str, u64>,
+    /// Each other LIS that has been asked, by its URL.
+    pub upstreams: BTreeMap<String, UpstreamStatus>,
+    /// Audit lines that found no room while the log could not be written.
+    pub lost_audit_lines: u64,
+    /// Why it cannot be written.
+    pub audit_failure: Option<String>,
+}
+
+/// A Location Information Server.
+pub struct Lis {
+    state: RwLock<Arc<State>>,
+    referee: Arc<Referee>,
+    links: Mutex<(JoinSet<()>, BTreeMap<Arc<str>, AbortHandle>)>,
+    pub(crate) referrals: Referrals,
+    pub(crate) rates: Rates,
+    pub(crate) audit: Audit,
+}
+
+impl Lis {
+    /// Opens the audit log and starts to follow the agents. It needs a tokio runtime.
+    pub fn new(settings: Settings) -> io::Result<Arc<Self>> {
+        let (audit, sealer) =
+            (Audit::open(&settings.held.audit_log)?, Sealer::new(&settings.held.uri_key));
+        let state = RwLock::new(Arc::new(State {
+            settings: settings.clone(),
+            roster: Roster::default(),
+            sealer,
+            counts: Arc::default(),
+        }));
+        let lis = Self {
+            state,
+            referee: Arc::default(),
+            links: Mutex::default(),
+            referrals: Referrals::new(),
+            rates: Rates::default(),
+            audit,
+        };
+        lis.reload(settings).map(|()| Arc::new(lis))
+    }
+
+    pub(crate) fn state(&self) -> Arc<State> {
+        Arc::clone(&self.state.read())
+    }
+
+    /// Replaces the settings. An agent that stays keeps its table, and its link unless that changed.
+    pub fn reload(&self, settings: Settings) -> io::Result<()> {
+        self.audit.reopen(&settings.held.audit_log)?;
+        let (old, (tasks, links)) = (self.state(), &mut *self.links.lock());
+        let agents = settings.agents.iter().map(|wanted| {
+            match old.roster.iter().find(|agent| *agent.address == wanted.address) {
+                Some(agent) => {
+                    agent
+                        .settings
+                        .send_if_modified(|its| std::mem::replace(its, wanted.clone()) != *wanted);
+                    Arc::clone(agent)
+                }
+                None => {
+                    let agent = Arc::new(Agent::new(wanted.clone()));
+                    links.insert(
+                        agent.address.clone(),
+                        tasks.spawn(follow(Arc::clone(&agent), Arc::clone(&self.referee))),
+                    );
+                    agent
+                }
+            }
+        });
+        let roster: Roster = agents.collect();
+        links
+            .extract_if(.., |address, _| roster.iter().all(|agent| agent.address != *address))
+            .for_each(|(_, link)| link.abort());
+        while tasks.try_join_next().is_some() {}
+        *self.referee.roster.write() = Arc::clone(&roster);
+        let sealer = Sealer::new(&settings.held.uri_key);
+        *self.state.write() =
+            Arc::new(State { settings, roster, sealer, counts: Arc::clone(&old.counts) });
+        Ok(())
+    }
+
+    /// Serves HELD until `stop` completes, and then finishes the requests that have begun.
+    pub async fn run(self: Arc<Self>, listener: TcpListener, stop: impl Future<Output = ()>) {
+        let flush = async || {
+            let lis = Arc::clone(&self);
+            let _ = tokio::task::spawn_blocking(move || lis.audit.flush()).await;
+        };
+        let auditing = async {
+            loop {
+                sleep(AUDIT_PAUSE).await;
+                flush().await;
+            }
+        };
+        tokio::select! {
+            () = flap_web::serve(listener, Arc::clone(&self), stop) => {}
+            never = auditing => never,
+            () = self.tidy() => {}
+        }
+        self.links.lock().0.abort_all();
+        flush().await;
+    }
+
+    async fn tidy(&self) {
+        for second in 0u64.. {
+            sleep(Duration::from_secs(1)).await;
+            self.rates.next_second();
+            self.referee.judge(now()).await;
+            let state = self.state();
+            let memory = millis(state.settings.last_known.max(SHORTEST_MEMORY));
+            for agent in state.roster.iter() {
+                while agent.table.write().purge(memory) {
+                    tokio::task::yield_now().await;
+                }
+            }
+            if second % 60 == 0 {
+                self.referrals.forget(now());
+            }
+        }
+    }
+
+    /// How it is doing.
+    pub fn status(&self) -> Status {
+        let (state, (lost_audit_lines, audit_failure)) = (self.state(), self.audit.health());
+        let (agents, rows) = (
+            state.roster.iter().map(|agent| agent.status()).collect(),
+            state.settings.wiremap.rows(),
+        );
+        Status { agents, rows, lost_audit_lines, audit_failure, ..state.counts.0.lock().clone() }
+    }
+
+    /// Locates an address as a trusted requester would, and gives each step.
+    pub async fn explain_address(
+        &self,
+        ip: IpAddr,
+        port: Option<u16>,
+        realm: Option<&str>,
+    ) -> Explanation {
+        if self.state().settings.held.not_locatable.iter().any(|network| network.contains(&ip)) {
+            return Explanation {
+                subject: ip.to_string(),
+                missing: Some("it is listed in not-locatable".to_owned()),
+                ..Explanation::default()
+            };
+        }
+        self.explain(Subject::address(ip, port), realm).await
+    }
+
+    /// The same, for a MAC.
+    pub async fn explain_mac(&self, mac: Mac, realm: Option<&str>) -> Explanation {
+        self.explain(Subject::Terminal(Handle::Mac(mac.0), None), realm).await
+    }
+
+    async fn explain(&self, subject: Subject, realm: Option<&str>) -> Explanation {
+        let (state, mut notes, subjects) = (self.state(), Notes::on(), [subject]);
+        let deadline = Instant::now() + state.settings.held.dispatch_time;
+        let inquiry = Inquiry {
+            subjects: &subjects,
+            realm,
+            pin: None,
+            deadline,
+            is_dispatch: false,
+            telephone: None,
+            via: "",
+        };
+        let outcome = resolve::locate(&state, &self.referrals, &inquiry, &mut notes).await;
+        let mut steps = notes.steps.unwrap_or_default();
+        steps.sort_by_key(|step| (!step.used, step.kind));
+        Explanation {
+            subject: subjects[0].to_string(),
+            found: outcome.as_ref().ok().map(|found| found.sighting.place.to_string()),
+            precision: outcome.as_ref().ok().map(|found| found.precision),
+            missing: notes.missing.or(outcome.err().map(|failure| failure.message.into_owned())),
+            steps,
+        }
+    }
+
+    /// The lines that have devices and no row of their own. It blocks, for seconds on a large table.
+    pub fn coverage(&self) -> Coverage {
+        Coverage::of(&self.state())
+    }
+}

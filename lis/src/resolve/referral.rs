@@ -1,0 +1,137 @@
+//! Asks the LIS that a wiremap row names, and keeps its answers until they expire.
+
+use std::collections::HashMap;
+
+use flap_core::Timestamp;
+use flap_web::http::Uri;
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use super::trace::Choice;
+use super::{BRIEF_RETENTION, Inquiry, Notes, Pin, Sighting, Step, StepKind, Subject};
+use crate::fact::{Handle, millis, now, timestamp};
+use crate::held::{Answer, Code, Failure, Question};
+use crate::lis::State;
+
+const MOST_CACHED: usize = 100_000;
+const MOST_HOPS: usize = 8;
+
+/// The pin makes a new holder, or a new session, a new key.
+type Key = (String, Vec<Subject>, Pin);
+
+pub(crate) struct Referrals {
+    /// This process's name in `Via`.
+    name: String,
+    cache: Mutex<HashMap<Key, Sighting>>,
+}
+
+impl Referrals {
+    pub(crate) fn new() -> Self {
+        Self { name: format!("flap-{:016x}", fastrand::u64(..)), cache: Mutex::default() }
+    }
+
+    pub(crate) fn forget(&self, now: i64) {
+        self.cache.lock().retain(|_, sighting| sighting.keep_until > now);
+    }
+
+    pub(super) async fn ask(
+        &self,
+        state: &State,
+        url: &str,
+        choice: &Choice,
+        pin: &Pin,
+        inquiry: &Inquiry<'_>,
+        notes: &mut Notes,
+    ) -> Result<Sighting, Failure> {
+        let tunnel = choice
+            .line
+            .as_ref()
+            .and_then(|line| line.tunnel)
+            .map(|tunnel| Subject::Terminal(Handle::Tunnel(tunnel), None));
+        let key = (
+            url.to_owned(),
+            tunnel.into_iter().chain(inquiry.subjects.iter().cloned()).collect(),
+            pin.clone(),
+        );
+        let cached =
+            self.cache.lock().get(&key).filter(|sighting| sighting.keep_until > now()).cloned();
+        let (source, outcome) = match cached {
+            Some(sighting) => (format!("{url} (cached)"), Ok(sighting)),
+            // Without a binding, nothing here could tell when the address changes hands.
+            None if inquiry.pin == Some(&Pin::Nobody) => {
+                (url.to_owned(), Err("a location URI cannot follow a referral".to_owned()))
+            }
+            None => (url.to_owned(), self.fetch(state, &key, inquiry).await),
+        };
+        notes.add(|| match &outcome {
+            Ok(it) => Step {
+                used: true,
+                since: Some(timestamp(it.time)),
+                ..Step::remark(StepKind::Lis, &source, it.place.to_string())
+            },
+            Err(cause) => Step::remark(StepKind::Lis, &source, cause.clone()),
+        });
+        outcome.map_err(|cause| {
+            notes.missing = Some(format!("{url} gave no location: {cause}"));
+            let code = if Instant::now() >= inquiry.deadline {
+                Code::Timeout
+            } else {
+                Code::LocationUnknown
+            };
+            Failure::new(code, "the LIS that should know gave no location")
+        })
+    }
+
+    async fn fetch(
+        &self,
+        state: &State,
+        key: &Key,
+        inquiry: &Inquiry<'_>,
+    ) -> Result<Sighting, String> {
+        if inquiry.via.contains(&self.name) || inquiry.via.matches(',').count() >= MOST_HOPS {
+            return Err("the request has come round in a loop".to_owned());
+        }
+        let (settings, url) =
+            (&state.settings, key.0.parse::<Uri>().map_err(|error| error.to_string())?);
+        let own = settings.upstreams.iter().find(|(its, _)| its.authority() == url.authority());
+        let patience = inquiry.deadline.saturating_duration_since(Instant::now());
+        let question = Question {
+            subjects: key.1.clone(),
+            telephone: inquiry.telephone.map(str::to_owned),
+            response_time: Some((patience.as_millis() * 4 / 5).to_string()),
+            via: Some(format!(
+                "{}{}1.1 {}",
+                inquiry.via,
+                if inquiry.via.is_empty() { "" } else { ", " },
+                self.name
+            )),
+            ..Question::default()
+        };
+        let body = question
+            .send(own.map_or(&settings.any_upstream, |(_, client)| client), url, patience)
+            .await;
+        let answer = body.and_then(|body| Answer::read(&body));
+        state.counts.count_referral(&key.0, answer.as_ref().err());
+        let location = match answer? {
+            Answer::Error { code, message } => return Err(format!("{code}: {message}")),
+            Answer::Found { location, .. } => {
+                location.ok_or("its answer has no civic address, point, circle or sphere")?
+            }
+        };
+        let now = now();
+        let sighting = Sighting {
+            place: location.place,
+            method: location.method.as_deref().unwrap_or("Wiremap").into(),
+            time: location.timestamp.map_or(now, Timestamp::as_millisecond),
+            keep_until: location
+                .retention_expiry
+                .map_or(now + millis(BRIEF_RETENTION), Timestamp::as_millisecond)
+                .min(now + millis(settings.held.retention)),
+        };
+        let mut cache = self.cache.lock();
+        if matches!(key.2, Pin::Holder { .. }) && cache.len() < MOST_CACHED {
+            cache.insert(key.clone(), sighting.clone());
+        }
+        Ok(sighting)
+    }
+}

@@ -1,0 +1,70 @@
+//! What is to be located, and who holds it.
+
+use std::fmt;
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::fact::{Fact, Handle, Line};
+
+/// Location URIs hold these, so a change of their form ends the URIs that are out.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Subject {
+    /// The port picks a share of an address.
+    Terminal(Handle, Option<u16>),
+    /// A measurement.
+    Line(Box<Line>),
+}
+
+impl Subject {
+    pub(crate) fn address(ip: IpAddr, port: Option<u16>) -> Self {
+        Self::Terminal(Handle::host(ip.to_canonical()), port)
+    }
+
+    pub(crate) fn ip(&self) -> Option<IpAddr> {
+        match self {
+            Self::Terminal(Handle::Prefix(ip, _), _) => Some(*ip),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Terminal(handle, None) => handle.fmt(f),
+            Self::Terminal(handle, Some(port)) => write!(f, "{handle} port {port}"),
+            Self::Line(line) => line.fmt(f),
+        }
+    }
+}
+
+/// Who held an address or a tunnel's session when it was located.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Pin {
+    /// No binding was known, so only rows that need none may be used.
+    Nobody,
+    Holder {
+        mac: Option<[u8; 6]>,
+        holder: Option<[u8; 8]>,
+        /// When its attachment began, which is all that tells holders apart if there is nothing else.
+        since: i64,
+    },
+    /// The subject is the device itself.
+    Itself,
+}
+
+impl Pin {
+    pub(super) fn of(fact: &Fact) -> Self {
+        Self::Holder { mac: fact.mac, holder: fact.holder, since: fact.time }
+    }
+
+    pub(super) fn fits(&self, fact: &Fact) -> bool {
+        let Self::Holder { mac, holder, since } = self else { return *self == Self::Itself };
+        match (mac.zip(fact.mac).map(|(a, b)| a == b), holder.zip(fact.holder).map(|(a, b)| a == b))
+        {
+            (None, None) => *since == fact.time,
+            (mac, holder) => mac != Some(false) && holder != Some(false),
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! HELD over HTTP: one request, from its headers to its line in the audit log.
+
+mod access;
+mod audit;
+mod headers;
+mod rate;
+mod uri;
+
+use std::time::Duration;
+
+use flap_web::http::header::{self, HeaderValue};
+use flap_web::http::{Method, StatusCode};
+use flap_web::{Caller, Request, Response, ServerTls, Site, reply};
+use smallvec::SmallVec;
+use tokio::time::Instant;
+
+pub(crate) use audit::Audit;
+pub(crate) use rate::Rates;
+pub(crate) use uri::Sealer;
+
+use crate::fact::{millis, now};
+use crate::held::{self, Code, Failure, Form, Grant, HELD_TYPE, LocationRequest, ResponseTime};
+use crate::lis::{Lis, State};
+use crate::resolve::{self, Inquiry, Notes, Subject};
+use crate::{HeldSettings, Place};
+use access::Asker;
+use audit::Entry;
+use uri::Ticket;
+
+const UNSTATED_TIME: Duration = Duration::from_secs(1);
+/// The share of the time, and the most, that is left for the answer's way back.
+const MARGIN: (u32, Duration) = (5, Duration::from_millis(100));
+
+impl Site for Lis {
+    fn tls(&self) -> Option<ServerTls> {
+        self.state().settings.held.tls.clone()
+    }
+
+    fn is_trusted(&self, caller: &Caller) -> bool {
+        access::is_known(&self.state().settings.held, caller)
+    }
+
+    async fn respond(&self, request: Result<Request, StatusCode>, caller: &Caller) -> Response {
+        let (state, began) = (self.state(), Instant::now());
+        let asker =
+            Asker::of(&state.settings.held, caller, request.as_ref().ok().map(Request::headers));
+        let mut exchange =
+            Exchange { lis: self, state: &state, began, entry: Entry::new(&asker, caller), asker };
+        let outcome = match &request {
+            Ok(request) => exchange.run(request).await,
+            Err(status) => Err(*status),
+        };
+        let mut response = outcome.unwrap_or_else(|status| {
+            exchange.entry.outcome =
+                if status == StatusCode::TOO_MANY_REQUESTS { "rate-limited" } else { "http-error" };
+            exchange.entry.status = Some(status.as_u16());
+            headers::refusal(status)
+        });
+        response
+            .headers_mut()
+            .insert(header::CACHE_CONTROL, HeaderValue::from_static("private, no-store"));
+        state.counts.count(exchange.entry.outcome);
+        self.audit.record(&exchange.entry, &state.settings.wiremap, began.elapsed());
+        response
+    }
+}
+
+struct Exchange<'a> {
+    lis: &'a Lis,
+    state: &'a State,
+    began: Instant,
+    asker: Asker<'a>,
+    entry: Entry<'a>,
+}
+
+impl Exchange<'_> {
+    async fn run(&mut self, http: &Request) -> Result<Response, StatusCode> {
+        let held = &self.state.settings.held;
+        if !self.asker.is_trusted() && !self.lis.rates.allow(self.asker.ip, held.rate) {
+            return Err(StatusCode::TOO_MANY_REQUESTS);
+        }
+        let ticket = match http.uri().path() {
+            "/" => None,
+            path => Some(self.state.sealer.open(path, now()).ok_or(StatusCode::NOT_FOUND)?),
+        };
+        self.entry.is_dereference = ticket.is_some();
+        let is_get = ticket.is_some() && [Method::GET, Method::HEAD].contains(http.method());
+        let is_bare = headers::check(http, is_get)?;
+        let answer = match if is_get {
+            Ok(LocationRequest::default())
+        } else {
+            LocationRequest::read(http.body())
+        } {
+            Ok(request) => self.answer(&request, ticket, http, is_bare).await,
+            Err(failure) => Err(failure),
+        };
+        Ok(match answer {
+            Ok(body) => reply(
+                StatusCode::OK,
+                if is_bare { "application/pidf+xml;charset=utf-8" } else { HELD_TYPE },
+                body,
+            ),
+            Err(failure) => {
+                self.entry.outcome = failure.code.name();
+                reply(
+                    if is_bare { StatusCode::NOT_FOUND } else { StatusCode::OK },
+                    HELD_TYPE,
+                    held::write_error(&failure),
+                )
+            }
+        })
+    }
+
+    async fn answer(
+        &mut self,
+        request: &LocationRequest,
+        ticket: Option<Ticket>,
+        http: &Request,
+        is_bare: bool,
+    ) -> Result<String, Failure> {
+        let (state, held) = (self.state, &self.state.settings.held);
+        let named = if ticket.is_some() { None } else { request.subjects()? };
+        let is_named = named.is_some();
+        self.entry.subjects = match &ticket {
+            Some(ticket) => [ticket.subject.clone()].into(),
+            None => {
+                named.unwrap_or_else(|| [Subject::address(self.asker.ip, self.asker.port)].into())
+            }
+        };
+        let (realm, telephone) = match &ticket {
+            Some(ticket) => (ticket.realm.as_deref(), None),
+            None => (
+                self.asker.authorise(request, is_named, &mut self.entry.subjects)?,
+                request.telephone().filter(|_| self.asker.is_trusted()),
+            ),
+        };
+        let subjects = &self.entry.subjects;
+        if subjects
+            .iter()
+            .filter_map(Subject::ip)
+            .any(|ip| held.not_locatable.iter().any(|network| network.contains(&ip)))
+        {
+            return Err(Failure::new(
+                Code::NotLocatable,
+                "this address says nothing of where the device is",
+            ));
+        }
+        let inquiry = Inquiry {
+            subjects,
+            realm,
+            pin: ticket.as_ref().map(|ticket| &ticket.pin),
+            deadline: self.began + time_for(request.response_time, held),
+            is_dispatch: request.response_time == ResponseTime::Dispatch,
+            telephone,
+            via: &headers::via(http),
+        };
+        let found =
+            resolve::locate(state, &self.lis.referrals, &inquiry, &mut Notes::off()).await?;
+        let (forms, wants_uri) =
+            choose_forms(request, &found.sighting.place, ticket.is_none(), held.is_uk)?;
+        let (subject, expires) = (&subjects[found.subject], now() + millis(held.uri_lifetime));
+        let seal = || {
+            let token = state.sealer.seal(&Ticket {
+                subject: subject.clone(),
+                realm: realm.map(Into::into),
+                pin: found.pin.clone(),
+                expires,
+            });
+            let uri = headers::base_url(held, http)
+                .zip(token)
+                .map(|(base, token)| (base + &token, expires));
+            uri.ok_or_else(|| {
+                Failure::new(Code::GeneralLisError, "a location URI needs a Host header")
+            })
+        };
+        let uri = wants_uri.then(seal).transpose()?;
+        let grant = Grant {
+            sighting: &found.sighting,
+            forms: &forms,
+            uri,
+            telephone,
+            used: is_named.then_some(subject),
+            provider: &held.provider,
+        };
+        let body =
+            if is_bare { held::write_presence(&grant) } else { held::write_response(&grant) };
+        (self.entry.outcome, self.entry.row) = (found.precision.name(), Some(found.row));
+        Ok(body)
+    }
+}
+
+fn time_for(asked: ResponseTime, held: &HeldSettings) -> Duration {
+    let whole = match asked {
+        ResponseTime::Unstated => UNSTATED_TIME.min(held.dispatch_time),
+        ResponseTime::Routing => held.routing_time,
+        ResponseTime::Dispatch => held.dispatch_time,
+        ResponseTime::Within(time) => time.min(held.dispatch_time),
+    };
+    whole - (whole / MARGIN.0).min(MARGIN.1)
+}
+
+/// The forms to give by value, and whether to give a URI. A URI never leads to another (RFC 6753).
+fn choose_forms(
+    request: &LocationRequest,
+    place: &Place,
+    may_refer: bool,
+    is_uk: bool,
+) -> Result<(SmallVec<[Form; 3]>, bool), Failure> {
+    let has = |form: &Form| match form {
+        Form::Civic => place.has_civic(),
+        Form::Geodetic => place.numbers().is_some(),
+        Form::Uri => may_refer,
+    };
+    if request.is_exact && !request.forms.iter().all(has) {
+        return Err(Failure::new(
+            Code::CannotProvideLiType,
+            "the location is not known in every form that was asked for",
+        ));
+    }
+    let wants_uri = may_refer
+        && if request.forms.is_empty() { !is_uk } else { request.forms.contains(&Form::Uri) };
+    let mut forms: SmallVec<_> =
+        request.forms.iter().copied().filter(|form| *form != Form::Uri && has(form)).collect();
+    if forms.is_empty() && !(wants_uri && request.forms.len() == 1) {
+        forms.extend([Form::Civic, Form::Geodetic].into_iter().filter(has));
+    }
+    Ok((forms, wants_uri))
+}

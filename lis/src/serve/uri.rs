@@ -1,0 +1,65 @@
+//! Location URIs. Each is its own record, sealed, so any LIS with the key can open it and none
+//! stores anything.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use flap_core::Key;
+use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
+use ring::digest::{SHA256, digest};
+use ring::rand::{SystemRandom, generate};
+use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
+
+use crate::resolve::{Pin, Subject};
+
+const VERSION: &[u8] = b"flap location URI 1";
+/// Lengths are rounded up to this, so that they do not show what kind of subject is inside.
+const BLOCK: usize = 64;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Ticket {
+    pub(super) subject: Subject,
+    pub(super) realm: Option<SmolStr>,
+    pub(super) pin: Pin,
+    pub(super) expires: i64,
+}
+
+pub(crate) struct Sealer(Option<LessSafeKey>);
+
+impl Sealer {
+    pub(crate) fn new(key: &Key) -> Self {
+        Self(
+            UnboundKey::new(&CHACHA20_POLY1305, digest(&SHA256, key.to_hex().as_bytes()).as_ref())
+                .ok()
+                .map(LessSafeKey::new),
+        )
+    }
+
+    pub(super) fn seal(&self, ticket: &Ticket) -> Option<String> {
+        let nonce: [u8; NONCE_LEN] = generate(&SystemRandom::new()).ok()?.expose();
+        let mut bytes = postcard::to_extend(ticket, Vec::with_capacity(2 * BLOCK)).ok()?;
+        bytes.resize(bytes.len().next_multiple_of(BLOCK), 0);
+        self.0
+            .as_ref()?
+            .seal_in_place_append_tag(
+                Nonce::assume_unique_for_key(nonce),
+                Aad::from(VERSION),
+                &mut bytes,
+            )
+            .ok()?;
+        bytes.extend(nonce);
+        Some(URL_SAFE_NO_PAD.encode(bytes))
+    }
+
+    /// `None` alike for one that is forged and one that has expired.
+    pub(super) fn open(&self, path: &str, now: i64) -> Option<Ticket> {
+        let mut bytes = URL_SAFE_NO_PAD.decode(path.rsplit('/').next()?).ok()?;
+        let (sealed, nonce) = bytes.split_last_chunk_mut::<NONCE_LEN>()?;
+        let plain = self
+            .0
+            .as_ref()?
+            .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(VERSION), sealed)
+            .ok()?;
+        postcard::from_bytes(plain).ok().filter(|ticket: &Ticket| ticket.expires > now)
+    }
+}

@@ -1,0 +1,108 @@
+//! A LIS, as the admin endpoint shows it.
+
+use std::collections::BTreeMap;
+
+use flap_core::Timestamp;
+use flap_lis::{AgentStatus, Coverage, Lis};
+use serde::Serialize;
+
+use super::{Health, Part, Status};
+
+const LISTED_GAPS: usize = 100;
+
+pub(super) fn status(lis: &Lis) -> Status {
+    let its = lis.status();
+    let has_table = its.agents.is_empty()
+        || its.agents.iter().any(|agent| agent.behind_since.is_none() || agent.bindings > 0);
+    let requests = its.requests.iter().map(|(outcome, count)| ((*outcome).to_owned(), *count));
+    let mut status = Status {
+        role: "lis".to_owned(),
+        unhealthy: its.audit_failure.clone(),
+        unready: (!has_table).then(|| "no agent's table has arrived yet".to_owned()),
+        bindings: its.agents.iter().map(|agent| agent.bindings).sum(),
+        wiremap_rows: Some(its.rows),
+        counts: [("held".to_owned(), requests.collect())].into(),
+        parts: vec![Part {
+            count: its.requests.values().sum(),
+            failures: its.lost_audit_lines,
+            ..Part::file("audit-log", its.audit_failure)
+        }],
+        ..Status::default()
+    };
+    status.parts.extend(its.agents.into_iter().map(link));
+    status.parts.extend(its.upstreams.into_iter().map(|(url, upstream)| Part {
+        collector: Some("held".to_owned()),
+        count: upstream.answers,
+        failures: upstream.failures,
+        last_activity: upstream.last_answer,
+        last_error: upstream.last_error.map(Into::into),
+        ..Part::new(
+            "upstream",
+            &url,
+            if upstream.is_failing { Health::Failing } else { Health::Ok },
+        )
+    }));
+    status
+}
+
+fn link(agent: AgentStatus) -> Part {
+    let health = match (agent.connected, agent.behind_since) {
+        (false, _) => Health::Disconnected,
+        (true, Some(_)) => Health::Behind,
+        (true, None) => Health::Ok,
+    };
+    Part {
+        count: agent.changes,
+        failures: agent.unusable,
+        lag_seconds: Some(
+            agent
+                .behind_since
+                .map_or(0.0, |since| Timestamp::now().duration_since(since).as_secs_f64().max(0.0)),
+        ),
+        detail: Some(format!(
+            "{} bindings, {} full syncs, {} told stale",
+            agent.bindings, agent.full_syncs, agent.notified
+        )),
+        last_activity: agent.last_change,
+        last_error: agent.last_error.map(Into::into),
+        ..Part::new("agent", &agent.address, health)
+    }
+}
+
+/// Coverage, with only its largest gaps.
+#[derive(Serialize)]
+pub(super) struct Summary {
+    pub(super) covered: usize,
+    pub(super) uncovered: usize,
+    pub(super) lines: usize,
+    pub(super) gaps: Vec<Gap>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Gap {
+    pub(super) devices: usize,
+    pub(super) keys: BTreeMap<&'static str, String>,
+    #[serde(skip)]
+    pub(super) text: String,
+}
+
+impl Summary {
+    pub(super) fn of(coverage: &Coverage) -> Self {
+        let mut gaps: Vec<_> = coverage.gaps.iter().collect();
+        gaps.sort_by_key(|(_, devices)| std::cmp::Reverse(**devices));
+        let gaps = gaps.into_iter().take(LISTED_GAPS).map(|(cells, devices)| {
+            let text = cells
+                .iter()
+                .map(|(column, value)| format!("{column} {value}"))
+                .collect::<Vec<_>>()
+                .join(", ");
+            Gap { devices: *devices, keys: cells.iter().cloned().collect(), text }
+        });
+        Self {
+            covered: coverage.covered,
+            uncovered: coverage.uncovered,
+            lines: coverage.gaps.len(),
+            gaps: gaps.collect(),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The web page. It has no script, and the template escapes all that is put into it.
+
+use flap_lis::{Explanation, Precision, Step};
+use maud::{DOCTYPE, Markup, html};
+
+use super::Status;
+use super::lis::Summary;
+use super::search::parameter;
+use crate::output::status::{HEADINGS, cells};
+use crate::output::{ago, printable};
+
+const LISTED_PARTS: usize = 300;
+
+pub(super) fn write(
+    status: &Status,
+    query: &str,
+    explanation: Option<Result<Explanation, String>>,
+    coverage: Option<Summary>,
+) -> String {
+    let is_lis = status.role == "lis";
+    let title = if is_lis { "flap LIS" } else { "flap agent" };
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) }
+                link rel="icon" href="data:,";
+                link rel="stylesheet" href="style.css";
+            }
+            body {
+                header { h1 { (title) } p { (status.version) " · " (status.headline()) } }
+                @if let Some(cause) = status.unhealthy.as_ref().or(status.unready.as_ref()) { p.alarm { (printable(cause)) } }
+                form role="search" {
+                    input name="q" value=[parameter(query, "q")] aria-label="Address" placeholder="IP address, address:port, or MAC" required autofocus;
+                    input name="realm" value=[parameter(query, "realm")] aria-label="Realm" placeholder="realm (optional)";
+                    button { "Explain" }
+                }
+                @match &explanation {
+                    Some(Ok(explanation)) => (chain(explanation)),
+                    Some(Err(cause)) => p.alarm { (cause) },
+                    None => {}
+                }
+                (health(status))
+                @if is_lis { (gaps(coverage.as_ref())) }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn chain(explanation: &Explanation) -> Markup {
+    let (used, rejected): (Vec<&Step>, Vec<&Step>) =
+        explanation.steps.iter().partition(|step| step.used);
+    html! {
+        ol #chain {
+            li { strong { (explanation.subject) } }
+            @for it in used { li { (step(it)) } }
+            @if let Some(missing) = &explanation.missing { li.missing { "Missing: " (printable(missing)) } }
+            @if let Some((found, precision)) = explanation.found.as_ref().zip(explanation.precision) {
+                li.found.rough[precision != Precision::Exact] { strong { (printable(found)) } small { (precision.name()) } }
+            }
+        }
+        @if !rejected.is_empty() {
+            h2 { "Not used" }
+            ul #rejected { @for it in rejected { li { (step(it)) } } }
+        }
+    }
+}
+
+fn step(step: &Step) -> Markup {
+    html! {
+        (printable(&step.text))
+        @if let Some(why) = &step.why { ": " em { (printable(why)) } }
+        small { (printable(&step.source)) @if let Some(since) = step.since { " · " (ago(since)) } }
+    }
+}
+
+fn health(status: &Status) -> Markup {
+    let mut parts: Vec<_> = status.parts.iter().collect();
+    parts.sort_by_key(|part| part.health);
+    html! {
+        h2 { "Health" }
+        div.wide { table #health {
+            tr { @for heading in HEADINGS { th { (heading.to_lowercase()) } } }
+            @for part in parts.iter().take(LISTED_PARTS) {
+                tr class=(part.health.name()) { @for cell in cells(part) { td { (printable(&cell)) } } }
+            }
+        } }
+        @if parts.len() > LISTED_PARTS { p { "These are the least healthy of " (parts.len()) ". " code { "flap status" } " lists all." } }
+    }
+}
+
+fn gaps(coverage: Option<&Summary>) -> Markup {
+    html! {
+        h2 #coverage { "Wiremap coverage" }
+        @match coverage {
+            None => p { a href="?coverage#coverage" { "Work it out" } ", which takes some seconds, or " a href="coverage.csv" download { "download the gaps" } "." },
+            Some(it) => {
+                p {
+                    meter value=(it.covered) max=((it.covered + it.uncovered).max(1)) {}
+                    " " (it.covered) " of " (it.covered + it.uncovered) " terminals on a port or line have an exact place. "
+                    @if it.lines > 0 { a href="coverage.csv" download { "Download the gaps (" (it.lines) ") as a CSV to fill in" } "." }
+                }
+                @if it.lines > 0 {
+                    table #gaps {
+                        tr { th { "port or line with no row of its own" } th { "terminals" } }
+                        @for gap in &it.gaps { tr { td { (printable(&gap.text)) } td { (gap.devices) } } }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The demo's last part: four callers, each located at an address.
+
+use std::net::{IpAddr, SocketAddr};
+
+use anyhow::{Result, anyhow, bail};
+use flap_lab::{Accounting, Nas};
+use flap_lis::{Answer, Question};
+use flap_web::{Client, ClientTls};
+
+use super::RADIUS;
+use super::narrator::{PATIENCE, note, say};
+use super::site::Site;
+use super::story::Story;
+use crate::listening::Listening;
+
+const HEADER: &str =
+    "nas,circuit-id,remote-id,switch,port,l2tp-src,country,city,street,number,floor,room,lis\n";
+const ROWS: &str = "bras1,dslam1 eth 1/11,,,,,GB,Exampleton,High Street,12,,,\n\
+    ,,modem-0042,,,,GB,Exampleton,Station Road,3,,,\n\
+    ,,,core-1,Gi1/0/7,,GB,Exampleton,Mill Lane,7,1,104,\n\
+    ,,,core-1,,,GB,Exampleton,Mill Lane,7,,,\n";
+const WHOLESALE_ROWS: &str = "lac1,dslam9 eth 2/5,,,,,GB,Sampleford,Church Walk,41,,,\n";
+
+/// Gives the addresses of the ISP's LIS.
+pub(super) async fn tell(
+    site: &mut Site,
+    story: &mut Story,
+    agents: &[SocketAddr],
+) -> Result<Listening> {
+    let wholesaler = site.start_agent("wholesaler", RADIUS).await?;
+    let other = site
+        .start_lis(
+            "wholesaler-lis",
+            &[HEADER, WHOLESALE_ROWS].concat(),
+            &[wholesaler.of("flap")?],
+            None,
+        )
+        .await?;
+    let referral = format!(",,,,,192.0.2.10,,,,,,,https://{}/\n", other.of("held")?);
+    let lis = site
+        .start_lis("isp-lis", &[HEADER, ROWS, &referral].concat(), agents, Some(other.of("held")?))
+        .await?;
+
+    let mut lac = Nas::new(wholesaler.of("radius")?, &site.secret)?;
+    tokio::task::block_in_place(|| {
+        let [at_lac, at_lns] = Accounting::wholesale("dslam9 eth 2/5", [198, 51, 100, 50]);
+        lac.send(&at_lac).and_then(|()| story.nas.send(&at_lns))?;
+        story.relay.lease(21, [203, 0, 113, 21], "cmts1 us 3/0", "modem-0042")
+    })?;
+
+    let url = format!("https://{}/", lis.of("held")?);
+    say(&format!(
+        "A LIS with a wiremap now follows both agents, and serves HELD at {url}. Four people dial for help."
+    ))?;
+    let client = Client::new(ClientTls::load(Some(&site.folder.path().join("lis.crt")), None)?);
+    for (ip, who) in [
+        ([198, 51, 100, 7], "on DSL: address, line, place"),
+        (
+            [198, 51, 100, 50],
+            "on wholesale DSL: address, L2TP tunnel, the wholesaler's LIS, line, place",
+        ),
+        ([203, 0, 113, 21], "on cable: address, modem, place"),
+        ([10, 1, 20, 11], "in the office: address, MAC, switch port, place"),
+    ] {
+        let (ip, mut question) = (
+            IpAddr::from(ip),
+            Question::new(Vec::new(), false, Some("emergencyDispatch".to_owned())),
+        );
+        say(&format!("{ip} is {who}."))?;
+        question.name_address(ip, None);
+        note(&locate(&question, &client, &url).await?)?;
+    }
+    Ok(lis)
+}
+
+/// The LISes have only just started, so this asks again until they have met their agents.
+async fn locate(question: &Question, client: &Client, url: &str) -> Result<String> {
+    let began = std::time::Instant::now();
+    loop {
+        let answer = question
+            .send(client, url.parse()?, PATIENCE)
+            .await
+            .and_then(|body| Answer::read(&body));
+        match answer.map_err(|cause| anyhow!(cause))? {
+            Answer::Found { location: Some(location), .. } => {
+                return Ok(location.place.to_string());
+            }
+            other if began.elapsed() > PATIENCE => bail!("the caller was not found: {other:?}"),
+            _ => tokio::time::sleep(std::time::Duration::from_millis(50)).await,
+        }
+    }
+}

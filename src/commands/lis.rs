@@ -1,0 +1,79 @@
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use anyhow::Result;
+use flap_lis::Lis;
+use tokio::net::TcpListener;
+
+use super::server::Args;
+use crate::admin::{Admin, Node};
+use crate::config::LisConfig;
+use crate::lifecycle::Signals;
+use crate::listening::Listening;
+use crate::progress::Spinner;
+
+pub(crate) async fn run(args: Args) -> Result<()> {
+    let signals = (!args.check).then(Signals::catch).transpose()?;
+    let spinner = Spinner::start("reading the wiremap".to_owned());
+    let config = LisConfig::load(&args.config)?;
+    drop(spinner);
+    let Some(signals) = signals else {
+        return Ok(writeln!(
+            io::stdout(),
+            "{} is valid, with {} wiremap rows",
+            args.config.display(),
+            config.rows
+        )?);
+    };
+    let listen = config.listen;
+    let server = Prepared::new(config).await?;
+    let (admin, lis) = (server.admin.clone(), server.lis.clone());
+    let reload = move || {
+        let mut new = LisConfig::load(&args.config)?;
+        let (has_moved, new_admin) = (new.listen != listen, new.admin.take());
+        lis.reload(new.prepare()?)?;
+        Ok([
+            has_moved.then_some("[held] listen"),
+            (!admin.reconfigure(new_admin)).then_some("[admin] listen"),
+        ]
+        .into_iter()
+        .flatten()
+        .collect())
+    };
+    let stop = signals.attend(server.admin.clone(), Arc::new(reload));
+    server.run(stop).await?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+/// A LIS with its wiremap loaded and its sockets open.
+pub(super) struct Prepared {
+    lis: Arc<Lis>,
+    admin: Arc<Admin>,
+    held: TcpListener,
+    admin_listener: Option<TcpListener>,
+    pub(super) listening: Listening,
+}
+
+impl Prepared {
+    pub(super) async fn new(mut config: LisConfig) -> Result<Self> {
+        let (mut listening, admin) = (Listening::default(), config.admin.take());
+        let held = listening.bind("held", config.listen).await?;
+        let admin_listener = listening.bind_admin(admin.as_ref()).await?;
+        listening.log();
+        tracing::info!("ready, with {} wiremap rows", config.rows);
+        let lis = Lis::new(config.prepare()?)?;
+        Ok(Self {
+            admin: Admin::new(Node::Lis(lis.clone()), admin),
+            lis,
+            held,
+            admin_listener,
+            listening,
+        })
+    }
+
+    pub(super) async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
+        self.admin.serve_during(self.admin_listener, self.lis.run(self.held, stop)).await;
+        Ok(())
+    }
+}

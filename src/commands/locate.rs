@@ -1,0 +1,125 @@
+use std::io::{self, Write};
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use flap_extensions::Mac;
+use flap_lis::{Answer, Question};
+use flap_web::http::Uri;
+use flap_web::{Client, ClientTls, check_url};
+use serde_json::{Map, Value, json};
+
+use crate::exit::{NotFound, Unreachable};
+use crate::output::{Format, printable, without_nulls};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The LIS, or a location URI
+    #[arg(value_parser = |text: &str| check_url(text).map_err(|cause| format!("it {cause}")))]
+    url: Uri,
+    /// The device's address. With no --ip or --mac, this host is located
+    #[arg(long, value_name = "ADDRESS")]
+    ip: Option<IpAddr>,
+    /// The device's MAC address
+    #[arg(long)]
+    mac: Option<Mac>,
+    /// The caller's port, where carrier NAT shares the address
+    #[arg(long, value_name = "PORT", requires = "ip")]
+    source_port: Option<u16>,
+    /// The forms to ask for
+    #[arg(long = "type", value_name = "TYPE", value_delimiter = ',', value_parser = ["civic", "geodetic", "locationURI"])]
+    forms: Vec<String>,
+    /// Fail unless each --type can be given
+    #[arg(long, requires = "forms")]
+    exact: bool,
+    /// Milliseconds, emergencyRouting or emergencyDispatch
+    #[arg(long, value_name = "TIME")]
+    response_time: Option<String>,
+    /// Believe this CA, or the LIS's own certificate, and not the system's CAs
+    #[arg(long, value_name = "FILE")]
+    ca: Option<PathBuf>,
+    /// A client certificate
+    #[arg(long, value_name = "FILE", requires = "private_key")]
+    certificate: Option<PathBuf>,
+    /// Its key
+    #[arg(long, value_name = "FILE", requires = "certificate")]
+    private_key: Option<PathBuf>,
+    /// Print the answer as it came
+    #[arg(long, conflicts_with = "json")]
+    xml: bool,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub(crate) async fn run(args: Args) -> Result<()> {
+    let tls = ClientTls::load(
+        args.ca.as_deref(),
+        args.certificate.as_deref().zip(args.private_key.as_deref()),
+    )?;
+    let mut question = Question::new(args.forms, args.exact, args.response_time);
+    args.ip.into_iter().for_each(|ip| question.name_address(ip, args.source_port));
+    args.mac.into_iter().for_each(|mac| question.name_mac(mac));
+    let unreachable = |cause: String| {
+        let hint = if cause.contains("certificate") && args.ca.is_none() {
+            "; for a certificate that `flap init` made, give --ca lis.crt"
+        } else {
+            ""
+        };
+        Unreachable(printable(&format!("cannot ask {}: {cause}{hint}", args.url)))
+    };
+    let body =
+        question.send(&Client::new(tls), args.url.clone(), PATIENCE).await.map_err(unreachable)?;
+    let (answer, mut out) = (Answer::read(&body).map_err(unreachable)?, io::stdout());
+    if args.xml {
+        out.write_all(&body)?;
+    } else if args.format.is_json() {
+        writeln!(out, "{}", without_nulls(as_json(&answer)))?;
+    } else {
+        describe(&answer).iter().try_for_each(|line| writeln!(out, "{}", printable(line)))?;
+    }
+    let Answer::Error { code, message } = answer else { return Ok(()) };
+    let text = printable(&format!("{code}: {message}"));
+    Err(match code.as_str() {
+        "locationUnknown" | "notLocatable" | "cannotProvideLiType" | "timeout" => {
+            NotFound(text).into()
+        }
+        "generalLisError" => Unreachable(text).into(),
+        _ => anyhow!(text),
+    })
+}
+
+fn as_json(answer: &Answer) -> Value {
+    match answer {
+        Answer::Error { code, message } => json!({ "error": code, "message": message }),
+        Answer::Found { location, uri, uri_expires } => {
+            let location = location.as_ref();
+            let civic = location.map(|it| {
+                it.place
+                    .civic()
+                    .map(|(name, text)| (name.to_owned(), text.into()))
+                    .collect::<Map<_, _>>()
+            });
+            json!({
+                "civic": civic.filter(|civic| !civic.is_empty()),
+                "geodetic": location.and_then(|it| it.place.shape()),
+                "method": location.map(|it| &it.method),
+                "timestamp": location.map(|it| it.timestamp),
+                "retention-expiry": location.map(|it| it.retention_expiry),
+                "uri": uri,
+                "uri-expires": uri_expires,
+            })
+        }
+    }
+}
+
+fn describe(answer: &Answer) -> Vec<String> {
+    let Answer::Found { location, uri, .. } = answer else { return Vec::new() };
+    let mut lines: Vec<String> = location.iter().map(|it| it.place.to_string()).collect();
+    lines.extend(location.iter().filter_map(|it| Some(format!("method: {}", it.method.as_ref()?))));
+    lines.extend(location.iter().filter_map(|it| Some(format!("as of:  {}", it.timestamp?))));
+    lines.extend(uri.iter().map(|uri| format!("URI:    {uri}")));
+    lines
+}

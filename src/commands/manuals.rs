@@ -1,0 +1,19 @@
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap_complete::Shell;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where to write
+    folder: PathBuf,
+}
+
+pub(crate) fn run(Args { folder }: &Args, mut command: clap::Command) -> Result<()> {
+    fs::create_dir_all(folder)?;
+    for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
+        clap_complete::generate_to(shell, &mut command, "flap", folder)?;
+    }
+    Ok(clap_mangen::generate_to(command, folder)?)
+}

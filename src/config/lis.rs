@@ -1,0 +1,193 @@
+//! A LIS's file.
+
+use std::collections::BTreeMap;
+use std::fs::DirBuilder;
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use flap_core::client;
+use flap_lis::{AgentSettings, Settings, Wiremap, WiremapRules};
+use flap_web::http::Uri;
+use flap_web::{Client, ClientTls};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::admin::{AdminConfig, AdminSection, LIS_ADMIN};
+use super::flap::{credentials, namespaces, read_key};
+use super::held::{HeldSection, Profile};
+use super::source::Source;
+use super::values::{Host, Name, Period, SecretText, Url};
+use crate::commands::init::{PRIVATE, create};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct File {
+    state_dir: Option<PathBuf>,
+    wiremap: Spanned<Vec<PathBuf>>,
+    #[serde(default)]
+    unique_circuit_ids: bool,
+    profile: Option<Profile>,
+    last_known: Option<Period>,
+    max_outage: Option<Period>,
+    max_bindings: Option<NonZeroUsize>,
+    held: Spanned<HeldSection>,
+    admin: Option<Spanned<AdminSection>>,
+    #[serde(default)]
+    agent: Vec<Spanned<AgentSection>>,
+    #[serde(default)]
+    upstream: Vec<Spanned<UpstreamSection>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct AgentSection {
+    address: Host,
+    identity: Option<Spanned<Name>>,
+    key: Option<Spanned<SecretText>>,
+    key_file: Option<Spanned<PathBuf>>,
+    #[serde(default)]
+    plaintext: bool,
+    #[serde(default)]
+    require_forward_secrecy: bool,
+    #[serde(default)]
+    always_query: bool,
+    #[serde(default)]
+    namespaces: BTreeMap<String, Spanned<Name>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct UpstreamSection {
+    url: Url,
+    ca: Option<PathBuf>,
+    certificate: Option<PathBuf>,
+    private_key: Option<PathBuf>,
+}
+
+/// A LIS's file, checked, with its secrets and wiremap read.
+pub(crate) struct LisConfig {
+    pub(crate) listen: SocketAddr,
+    pub(crate) admin: Option<AdminConfig>,
+    pub(crate) rows: usize,
+    settings: Settings,
+    state_dir: PathBuf,
+    has_uri_key: bool,
+}
+
+impl LisConfig {
+    pub(crate) fn load(path: &Path) -> Result<Self> {
+        let source = Source::read(path)?;
+        let file: File = source.parse()?;
+        let state_dir = source.resolve(&file.state_dir.unwrap_or_else(|| "lis-state".into()));
+        source.check_distinct(
+            "the agent",
+            file.agent.iter().map(|it| (it.span(), &it.get_ref().address.0)),
+        )?;
+        let hosts = file
+            .upstream
+            .iter()
+            .filter_map(|it| Some((it.span(), it.get_ref().url.0.authority()?)));
+        source.check_distinct("the upstream", hosts)?;
+        // Slots are numbered in 32 bits.
+        let max_bindings =
+            file.max_bindings.map_or(20_000_000, NonZeroUsize::get).min(u32::MAX as usize);
+        let agents = file
+            .agent
+            .into_iter()
+            .map(|agent| AgentSection::check(agent, max_bindings, &source))
+            .collect::<Result<_>>()?;
+        let upstreams = file
+            .upstream
+            .into_iter()
+            .map(|upstream| UpstreamSection::check(upstream, &source))
+            .collect::<Result<_>>()?;
+        let (listen, has_uri_key) =
+            (file.held.get_ref().listen(), file.held.get_ref().has_uri_key());
+        let held = HeldSection::check(file.held, file.profile, &state_dir, &source)?;
+        let admin =
+            file.admin.map(|admin| AdminSection::check(admin, LIS_ADMIN, &source)).transpose()?;
+        let paths: Vec<PathBuf> =
+            source.filled(file.wiremap)?.iter().map(|path| source.resolve(path)).collect();
+        let wiremap = Wiremap::load(
+            &paths,
+            WiremapRules { unique_circuit_ids: file.unique_circuit_ids, is_uk: held.is_uk },
+        )?;
+        let settings = Settings {
+            agents,
+            wiremap: Arc::new(wiremap),
+            last_known: file.last_known.map_or(Duration::from_secs(60), |period| period.0),
+            max_outage: file.max_outage.map_or(Duration::from_secs(24 * 3600), |period| period.0),
+            held,
+            upstreams,
+            any_upstream: Client::new(ClientTls::load(None, None)?),
+        };
+        Ok(Self { listen, admin, rows: settings.wiremap.rows(), settings, state_dir, has_uri_key })
+    }
+
+    /// Makes the state folder, and in it a key for location URIs if the file gives none.
+    pub(crate) fn prepare(mut self) -> Result<Settings> {
+        let made = DirBuilder::new().recursive(true).mode(0o700).create(&self.state_dir);
+        made.with_context(|| {
+            format!("cannot create the state folder {}", self.state_dir.display())
+        })?;
+        if !self.has_uri_key {
+            let path = self.state_dir.join("uri.key");
+            create(&path, &(self.settings.held.uri_key.to_hex() + "\n"), PRIVATE)?;
+            self.settings.held.uri_key = read_key(&path)?;
+        }
+        Ok(self.settings)
+    }
+}
+
+impl AgentSection {
+    fn check(
+        section: Spanned<Self>,
+        max_bindings: usize,
+        source: &Source,
+    ) -> Result<AgentSettings> {
+        let (span, section) = (section.span(), section.into_inner());
+        let mut config = match (section.identity, section.plaintext) {
+            (Some(identity), false) => client::Config::new(credentials(
+                span,
+                &identity,
+                section.key,
+                section.key_file,
+                source,
+            )?),
+            (None, true) if section.key.is_none() && section.key_file.is_none() => {
+                client::Config::plaintext()
+            }
+            _ => {
+                return Err(
+                    source.error(span, "give an `identity` and its key, or else plaintext = true")
+                );
+            }
+        };
+        config.require_forward_secrecy = section.require_forward_secrecy;
+        config.namespaces = namespaces(&section.namespaces, source)?;
+        Ok(AgentSettings {
+            address: section.address.0,
+            config,
+            always_query: section.always_query,
+            max_bindings,
+        })
+    }
+}
+
+impl UpstreamSection {
+    fn check(section: Spanned<Self>, source: &Source) -> Result<(Uri, Client)> {
+        let (span, section) = (section.span(), section.into_inner());
+        let [ca, certificate, key] = [section.ca, section.certificate, section.private_key]
+            .map(|path| path.map(|path| source.resolve(&path)));
+        if certificate.is_some() != key.is_some() {
+            return Err(source.error(span, "`certificate` and `private-key` go together"));
+        }
+        let tls = ClientTls::load(ca.as_deref(), certificate.as_deref().zip(key.as_deref()));
+        Ok((section.url.0, Client::new(tls.map_err(|error| source.error(span, error))?)))
+    }
+}

@@ -1,0 +1,23 @@
+//! HTTP/1.1 with or without TLS, for messages that fit in memory.
+//!
+//! It serves the `flap` command. It is not an interface for other programs, and may change in any
+//! release.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+
+mod certificate;
+mod client;
+mod server;
+mod tls;
+
+pub use certificate::self_signed;
+pub use client::{Client, ClientError, check_url};
+pub use hyper::body::Bytes;
+pub use hyper::http;
+pub use server::{Caller, Site, reply, serve};
+pub use tls::{ClientTls, ServerTls, TlsError};
+
+/// A request with its whole body.
+pub type Request = http::Request<Bytes>;
+/// A response with its whole body.
+pub type Response = http::Response<Bytes>;

@@ -1,0 +1,177 @@
+//! Certificates and keys from PEM files.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
+use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig, SignatureScheme};
+
+type Certificates = Vec<CertificateDer<'static>>;
+
+/// A file that cannot be used, and why.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}: {cause}", path.display())]
+pub struct TlsError {
+    path: PathBuf,
+    cause: String,
+}
+
+fn failure(path: &Path, cause: impl Display) -> TlsError {
+    TlsError { path: path.to_owned(), cause: cause.to_string() }
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, TlsError> {
+    let bytes = std::fs::read(path).map_err(|error| failure(path, error))?;
+    Ok(bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes).to_vec())
+}
+
+fn certificates(path: &Path) -> Result<Certificates, TlsError> {
+    let all: Result<Certificates, _> = CertificateDer::pem_slice_iter(&read(path)?).collect();
+    all.ok()
+        .filter(|all| !all.is_empty())
+        .ok_or_else(|| failure(path, "it holds no certificate in PEM"))
+}
+
+/// The parser's own error could quote a line of the key.
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, TlsError> {
+    PrivateKeyDer::from_pem_slice(&read(path)?)
+        .map_err(|_| failure(path, "it holds no unencrypted private key in PEM"))
+}
+
+fn key_failure(path: &Path, error: rustls::Error) -> TlsError {
+    match error {
+        rustls::Error::InconsistentKeys(_) => {
+            failure(path, "it is not the key of the certificate, which must come first in its file")
+        }
+        other => failure(path, format_args!("it cannot be used with the certificate: {other}")),
+    }
+}
+
+#[allow(deprecated, reason = "the other provider is a large C build")]
+fn provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+fn roots(certificates: &Certificates) -> Arc<RootCertStore> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(certificates.iter().cloned());
+    Arc::new(roots)
+}
+
+/// A server's certificate, and whose client certificates it takes.
+#[derive(Clone, Debug)]
+pub struct ServerTls {
+    pub(crate) config: Arc<ServerConfig>,
+    pub(crate) client_cas: Arc<Certificates>,
+}
+
+impl ServerTls {
+    /// With `client_ca` a client may show a certificate, and need not.
+    pub fn load(
+        certificate: &Path,
+        key: &Path,
+        client_ca: Option<&Path>,
+    ) -> Result<Self, TlsError> {
+        let client_cas = client_ca.map(certificates).transpose()?.unwrap_or_default();
+        let verifier = match client_ca {
+            Some(path) => {
+                WebPkiClientVerifier::builder_with_provider(roots(&client_cas), provider())
+                    .allow_unauthenticated()
+                    .build()
+                    .map_err(|error| failure(path, error))?
+            }
+            None => WebPkiClientVerifier::no_client_auth(),
+        };
+        let builder = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| failure(certificate, error))?
+            .with_client_cert_verifier(verifier);
+        let config = builder
+            .with_single_cert(certificates(certificate)?, private_key(key)?)
+            .map_err(|error| key_failure(key, error))?;
+        Ok(Self { config: Arc::new(config), client_cas: Arc::new(client_cas) })
+    }
+}
+
+/// Whom a client believes, and who it says it is.
+#[derive(Clone, Debug)]
+pub struct ClientTls(pub(crate) ClientConfig);
+
+impl ClientTls {
+    /// Without `ca` the system's authorities are believed. `identity` is a certificate and its key.
+    pub fn load(ca: Option<&Path>, identity: Option<(&Path, &Path)>) -> Result<Self, TlsError> {
+        let trusted =
+            ca.map_or_else(|| Ok(rustls_native_certs::load_native_certs().certs), certificates)?;
+        let builder = ClientConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| failure(Path::new("TLS"), error))?;
+        let builder = match (
+            WebPkiServerVerifier::builder_with_provider(roots(&trusted), provider()).build(),
+            ca,
+        ) {
+            (Ok(usual), Some(_)) => builder
+                .dangerous()
+                .with_custom_certificate_verifier(Arc::new(Verifier { usual, trusted })),
+            (Err(error), Some(path)) => return Err(failure(path, error)),
+            (_, None) => builder.with_root_certificates(roots(&trusted)),
+        };
+        Ok(Self(match identity {
+            Some((certificate, key)) => builder
+                .with_client_auth_cert(certificates(certificate)?, private_key(key)?)
+                .map_err(|error| key_failure(key, error))?,
+            None => builder.with_no_client_auth(),
+        }))
+    }
+}
+
+/// Also takes a server's own certificate as its CA. `openssl req -x509` marks one as a CA, and the
+/// usual check then refuses it as a server's.
+#[derive(Debug)]
+struct Verifier {
+    usual: Arc<WebPkiServerVerifier>,
+    trusted: Certificates,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer<'_>,
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        if !self.trusted.iter().any(|trusted| trusted == own) {
+            return self.usual.verify_server_cert(own, chain, name, ocsp, now);
+        }
+        rustls::client::verify_server_name(&ParsedCertificate::try_from(own)?, name)
+            .map(|()| ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls12_signature(message, own, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls13_signature(message, own, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.usual.supported_verify_schemes()
+    }
+}
