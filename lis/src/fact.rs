@@ -119,6 +119,8 @@ pub(crate) struct Fact {
     pub(crate) time: i64,
     pub(crate) expires: Option<i64>,
     pub(crate) ended: Option<i64>,
+    /// It is a departure after which the old line must not be used.
+    pub(crate) is_doubted: bool,
     /// `None` for a departure whose attachment was never seen.
     pub(crate) line: Option<Line>,
 }
@@ -149,6 +151,7 @@ impl Fact {
             time,
             expires: binding.access.expires.map(Timestamp::as_millisecond),
             ended: (!binding.is_attached()).then_some(time),
+            is_doubted: binding.extensions.find(&Namespace::EXT, "doubted").is_some(),
             line: None,
         };
         let mut line = Line::default();
@@ -181,9 +184,20 @@ impl Fact {
 
     pub(crate) fn handles(&self) -> impl Iterator<Item = Handle> {
         let mac = self.mac.map(Handle::Mac).filter(|mac| *mac != self.name.handle);
-        [Some(self.name.handle), mac, self.imsi.map(Handle::Imsi), self.msisdn.map(Handle::Msisdn)]
-            .into_iter()
-            .flatten()
+        let tunnel = self.tunnel().filter(|tunnel| *tunnel != self.name.handle);
+        [
+            Some(self.name.handle),
+            mac,
+            tunnel,
+            self.imsi.map(Handle::Imsi),
+            self.msisdn.map(Handle::Msisdn),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    pub(crate) fn tunnel(&self) -> Option<Handle> {
+        self.line.as_ref()?.tunnel.map(Handle::Tunnel)
     }
 
     /// Whether nothing shows the two to be different subscribers'.
@@ -196,7 +210,7 @@ impl Fact {
     /// What a departure leaves of this attachment. An agent sends only a terminal's latest state, so
     /// the departure may be a later holder's.
     pub(crate) fn ended_by(self, departure: Self) -> Self {
-        match self.has_holder_of(&departure) {
+        match self.has_holder_of(&departure) && !departure.is_doubted {
             true => Self { ended: self.ended.min(departure.ended).or(departure.ended), ..self },
             false => departure,
         }

@@ -17,7 +17,7 @@ use crate::agents::{Agent, Referee, Roster, follow};
 use crate::fact::{Handle, millis, now};
 use crate::resolve::{self, Inquiry, Notes, Referrals, Subject};
 use crate::serve::{Audit, Rates, Sealer};
-use crate::{AgentStatus, Coverage, Explanation, Settings};
+use crate::{AgentStatus, Coverage, Explanation, Requester, Settings};
 
 const AUDIT_PAUSE: Duration = Duration::from_millis(20);
 /// Departures are kept this long at least, for judging between agents.
@@ -100,12 +100,12 @@ pub struct Lis {
 }
 
 impl Lis {
-    /// Opens the audit log and starts to follow the agents. It needs a tokio runtime.
+    /// Opens the audit log.
     pub fn new(settings: Settings) -> io::Result<Arc<Self>> {
         let (audit, sealer) =
             (Audit::open(&settings.held.audit_log)?, Sealer::new(&settings.held.uri_key));
         let state = RwLock::new(Arc::new(State {
-            settings: settings.clone(),
+            settings,
             roster: Roster::default(),
             sealer,
             counts: Arc::default(),
@@ -118,7 +118,15 @@ impl Lis {
             rates: Rates::default(),
             audit,
         };
-        lis.reload(settings).map(|()| Arc::new(lis))
+        Ok(Arc::new(lis))
+    }
+
+    /// Starts to follow the agents. It needs a tokio runtime.
+    pub fn follow(&self) {
+        if self.state().settings.held.requesters.contains(&Requester::default()) {
+            tracing::info!("any certificate from client-ca may ask about any device");
+        }
+        self.apply(self.state().settings.clone());
     }
 
     pub(crate) fn state(&self) -> Arc<State> {
@@ -127,7 +135,23 @@ impl Lis {
 
     /// Replaces the settings. An agent that stays keeps its table, and its link unless that changed.
     pub fn reload(&self, settings: Settings) -> io::Result<()> {
+        let old = &self.state().settings;
+        if old.wiremap.rows() > 0 && settings.wiremap.rows() == 0 {
+            return Err(io::Error::other("the wiremap has no rows; if that is meant, restart"));
+        }
+        if old.held.requesters.iter().any(|it| it.name.is_some())
+            && settings.held.requesters.contains(&Requester::default())
+        {
+            return Err(io::Error::other(
+                "with no named requester left, every certificate from client-ca would be trusted; remove client-ca too, or restart",
+            ));
+        }
         self.audit.reopen(&settings.held.audit_log)?;
+        self.apply(settings);
+        Ok(())
+    }
+
+    fn apply(&self, settings: Settings) {
         let (old, (tasks, links)) = (self.state(), &mut *self.links.lock());
         let agents = settings.agents.iter().map(|wanted| {
             match old.roster.iter().find(|agent| *agent.address == wanted.address) {
@@ -156,7 +180,6 @@ impl Lis {
         let sealer = Sealer::new(&settings.held.uri_key);
         *self.state.write() =
             Arc::new(State { settings, roster, sealer, counts: Arc::clone(&old.counts) });
-        Ok(())
     }
 
     /// Serves HELD until `stop` completes, and then finishes the requests that have begun.

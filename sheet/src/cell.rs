@@ -49,10 +49,11 @@ pub fn guard(text: &str) -> Cow<'_, str> {
 
 /// Whether it is what a spreadsheet makes of a port such as `1/4`, `1/1/4` or `1:4`.
 pub fn is_date(text: &str) -> bool {
-    const MONTHS: [&str; 28] = [
+    const MONTHS: [&str; 41] = [
         "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "sept", "oct", "nov", "dec",
         "mär", "mrz", "mai", "okt", "dez", "mrt", "mei", "janv", "févr", "mars", "avr", "juin",
-        "ene", "abr", "dic",
+        "ene", "abr", "dic", "juil", "août", "déc", "gen", "mag", "giu", "lug", "ago", "ott",
+        "fev", "out", "maj", "des",
     ];
     let date =
         text.split_once(' ').filter(|(_, time)| time.contains(':')).map_or(text, |(date, _)| date);
@@ -64,10 +65,12 @@ pub fn is_date(text: &str) -> bool {
         part.len() == 4 && number(part).is_some_and(|year| (1900..2100).contains(&year))
     };
     let is_day = |part: &str| number(part).is_some_and(|day| (1..=31).contains(&day));
+    let separators = ['/', '-', '.'].into_iter().filter(|it| date.contains(*it)).count();
     match parts[..] {
         [_, _] | [_, _, _] if parts.iter().any(is_month) => {
             parts.iter().all(|part| is_month(part) || number(part).is_some())
         }
+        [_, _, _] if separators > 1 => false,
         [a, b, c] if is_year(a) => is_day(b) && is_day(c),
         [a, b, c] => {
             is_day(a)
@@ -75,6 +78,7 @@ pub fn is_date(text: &str) -> bool {
                 && (is_year(c) || (a.starts_with('0') && [a, b, c].iter().all(|it| it.len() == 2)))
         }
         _ => {
+            let text = text.trim_end_matches(" AM").trim_end_matches(" PM");
             text.ends_with(":00")
                 && text.split(':').count() == 3
                 && text.split(':').all(|part| number(part).is_some())

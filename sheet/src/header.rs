@@ -52,6 +52,18 @@ pub(crate) fn find<C: Copy + PartialEq>(
         };
         return Err(Error { row: None, cause });
     };
+    let mut above = Records::new(text, delimiter);
+    while let Some((number, record)) = above.next().filter(|(number, _)| *number < row) {
+        let filled = || record.iter().filter(|cell| !cell.trim().is_empty());
+        if filled().count() > 1 && filled().all(|cell| known(cell).is_some()) && number + 1 < row {
+            return Err(Error::at(
+                row,
+                format!(
+                    "these headings differ from row {number}'s; give each table a file of its own"
+                ),
+            ));
+        }
+    }
     let mut columns = Vec::new();
     for heading in &record {
         let (shown, name) = (cell::clean(heading), bare(heading));

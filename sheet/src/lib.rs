@@ -44,7 +44,11 @@ pub fn read_rows<C: Copy + PartialEq>(
 ) -> Result<(), Error> {
     let header = header::find(text, columns)?;
     let mut records = Records::new(text, header.delimiter);
-    while let Some((number, record)) = records.next() {
+    // How many rows have all their cells, while no row has fewer.
+    let mut whole_rows = Some(0);
+    while let Some((number, _)) = records.next() {
+        let (record, is_last) =
+            (&records.record, records.reader.position().byte() as usize >= text.len());
         let is_remark = || {
             record.iter().filter(|cell| !cell.trim().is_empty()).count() == 1
                 && record[0].starts_with('#')
@@ -74,7 +78,25 @@ pub fn read_rows<C: Copy + PartialEq>(
                 }
             }
         }
+        let (count, wanted) = (record.len(), header.columns.len());
+        let last = record.iter().next_back().unwrap_or_default();
+        if is_last && last.contains('\n') && !text.trim_end().ends_with('"') {
+            return Err(Error::at(number, "a quotation mark is not closed"));
+        }
         if !cells.is_empty() {
+            if count > wanted && header.delimiter == b',' {
+                return Err(Error::at(
+                    number,
+                    "it has more cells than headings; a cell with a comma in it needs quotation marks",
+                ));
+            }
+            if is_last && count < wanted && whole_rows > Some(1) && !text.ends_with('\n') {
+                return Err(Error::at(
+                    number,
+                    "the file ends in the middle of this row; is it cut short?",
+                ));
+            }
+            whole_rows = whole_rows.filter(|_| count >= wanted).map(|rows| rows + 1);
             take(number, &cells).map_err(|cause| Error::at(number, cause))?;
         }
     }

@@ -47,6 +47,10 @@ fn an_error_names_the_row_and_the_cause() {
         (b"port,number\r\n\r\n1,2\r\n\r\n1,2,5\r\n", "row 5: cell 3 is under no heading"),
         (b"port,road\n1,\"Mill\n2,High\n", "row 2: a quotation mark is not closed"),
         (b"port,road\n1,\xC3\xBC\n2,\xFC\n", "row 3: it is not UTF-8"),
+        (b"port,notes\n1,\"rack\n2\n3\n", "row 2: a quotation mark is not closed"),
+        (b"port,road,number\n1,Rose Court, Mill Lane,\n", "row 2: it has more cells than headings"),
+        (b"port,road,number\n1,a,1\n2,b,2\n3,Hi", "row 4: the file ends in the middle"),
+        (b"port,road\n1,a\nport,road,number\n2,b,2\n", "row 3: these headings differ"),
         (b"1,Mill Lane\n", "it has no row of headings"),
         (b" \n", "it is empty"),
         (b"PK\x03\x04", "it is a workbook"),
@@ -68,12 +72,23 @@ fn dates_are_told_from_ports() {
         "2004-01-01",
         "2004-01-01 00:00:00",
         "01:04:00",
+        "1:04:00 AM",
+        "01-déc",
     ] {
         assert!(is_date(date), "{date}");
     }
-    for port in
-        ["1/1/4", "1/4", "1:4", "Gi1/0/4", "1/1/03", "1/1/4:501.1001", "0/0/2004", "24", "10/11/12"]
-    {
+    for port in [
+        "1/1/4",
+        "1/4",
+        "1:4",
+        "Gi1/0/4",
+        "1/1/03",
+        "1/1/4:501.1001",
+        "0/0/2004",
+        "1/1.2004",
+        "24",
+        "10/11/12",
+    ] {
         assert!(!is_date(port), "{port}");
     }
     assert!(is_rounded_number("2,00001E+11") && !is_rounded_number("0200001e1100"));

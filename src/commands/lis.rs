@@ -60,9 +60,10 @@ impl Prepared {
         let (mut listening, admin) = (Listening::default(), config.admin.take());
         let held = listening.bind("held", config.listen).await?;
         let admin_listener = listening.bind_admin(admin.as_ref()).await?;
+        let (rows, lis) = (config.rows, Lis::new(config.prepare()?)?);
         listening.log();
-        tracing::info!("ready, with {} wiremap rows", config.rows);
-        let lis = Lis::new(config.prepare()?)?;
+        tracing::info!("ready, with {rows} wiremap rows");
+        lis.follow();
         Ok(Self {
             admin: Admin::new(Node::Lis(lis.clone()), admin),
             lis,

@@ -1,9 +1,12 @@
 //! The `flap` command from outside. These need nothing but the binary.
 
 mod agent;
+mod chains;
 mod commands;
 mod config;
+mod held;
 mod inspect;
+mod operate;
 #[path = "../support/mod.rs"]
 mod support;
 mod switches;

@@ -24,7 +24,7 @@ impl Network {
         let prefix =
             format!("flap-{}-{}", std::process::id(), NEXT.fetch_add(1, Ordering::Relaxed));
         let network = Self { prefix, folder: tempfile::tempdir().unwrap() };
-        if run(Command::new("id").arg("-u")).out.trim() != "0" {
+        if !is_root() {
             return skipped("network namespaces need root");
         }
         for host in HOSTS {

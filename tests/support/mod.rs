@@ -1,7 +1,9 @@
 //! Runs the real `flap` binary.
 
 // Each test program uses a part of this.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
+
+mod lis;
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read};
@@ -13,6 +15,8 @@ use std::time::Duration;
 
 use flap_lab::Nas;
 use serde_json::Value;
+
+pub(crate) use lis::*;
 
 pub(crate) const KEY: &str = "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f";
 pub(crate) const SECRET: &str = "testing123";
@@ -146,6 +150,32 @@ impl Process {
         nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.child.id() as i32), signal).unwrap();
     }
 
+    /// Sends SIGHUP, and gives the line that says how that went.
+    pub(crate) fn reload(&mut self) -> String {
+        self.signal(nix::sys::signal::SIGHUP);
+        self.err.wait_for("reloaded")
+    }
+
+    pub(crate) fn address(&self, service: &str) -> SocketAddr {
+        let mark = format!("{service} listens on ");
+        self.err.seen.iter().find_map(|line| line.split_once(&mark)?.1.parse().ok()).unwrap()
+    }
+
+    /// The sum of the samples that start with this text.
+    pub(crate) fn metric(&self, start: &str) -> f64 {
+        let metrics = http_get(self.address("admin"), "/metrics", "localhost");
+        metrics
+            .lines()
+            .filter(|line| line.starts_with(start))
+            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap())
+            .sum()
+    }
+
+    /// `flap status` or `flap explain`, of this server.
+    pub(crate) fn ask(&self, line: &str) -> Ran {
+        run(flap().args(line.split(' ')).args(["--admin", &self.address("admin").to_string()]))
+    }
+
     /// Sends SIGTERM, and gives the exit code.
     pub(crate) fn terminate(&mut self) -> Option<i32> {
         self.signal(nix::sys::signal::SIGTERM);
@@ -181,7 +211,7 @@ impl Agent {
 
     /// `command` is `flap`, or something that runs it.
     pub(crate) fn start_with(command: Command, folder: tempfile::TempDir) -> Self {
-        Self { process: launch(command, folder.path()), folder, namespace: None }
+        Self { process: launch(command, "agent", folder.path()), folder, namespace: None }
     }
 
     /// An agent with these collectors, in a network namespace.
@@ -196,11 +226,13 @@ impl Agent {
     pub(crate) fn crash(&mut self, while_down: impl FnOnce(&Path)) {
         let (address, path) = (self.address("flap"), self.path("agent.toml"));
         self.process.kill();
-        let config = fs::read_to_string(&path).unwrap();
-        let pinned = format!("[flap]\nlisten = \"{address}\"");
-        fs::write(path, config.replace("[flap]\nlisten = \"127.0.0.1:0\"", &pinned)).unwrap();
+        rewrite(
+            &path,
+            "[flap]\nlisten = \"127.0.0.1:0\"",
+            &format!("[flap]\nlisten = \"{address}\""),
+        );
         while_down(self.folder.path());
-        self.process = launch(flap(), self.folder.path());
+        self.process = launch(flap(), "agent", self.folder.path());
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -208,21 +240,14 @@ impl Agent {
     }
 
     pub(crate) fn address(&self, service: &str) -> SocketAddr {
-        let mark = format!("{service} listens on ");
-        self.process
-            .err
-            .seen
-            .iter()
-            .find_map(|line| line.split_once(&mark)?.1.parse().ok())
-            .unwrap()
+        self.process.address(service)
     }
 
     /// One of a collector's counters.
     pub(crate) fn count(&self, collector: &str, event: &str) -> u64 {
-        let name =
-            format!("flap_collector_events_total{{collector=\"{collector}\",event=\"{event}\"}} ");
-        let metrics = http_get(self.address("admin"), "/metrics", "localhost");
-        metrics.lines().find_map(|line| line.strip_prefix(&name)?.parse().ok()).unwrap_or(0)
+        self.process.metric(&format!(
+            "flap_collector_events_total{{collector=\"{collector}\",event=\"{event}\"}}"
+        )) as u64
     }
 
     pub(crate) fn nas(&self) -> Nas {
@@ -253,9 +278,17 @@ impl Agent {
     }
 }
 
-fn launch(mut command: Command, folder: &Path) -> Process {
+pub(crate) fn rewrite(path: &Path, old: &str, new: &str) {
+    fs::write(path, fs::read_to_string(path).unwrap().replace(old, new)).unwrap();
+}
+
+pub(crate) fn is_root() -> bool {
+    run(Command::new("id").arg("-u")).out.trim() == "0"
+}
+
+fn launch(mut command: Command, role: &str, folder: &Path) -> Process {
     let mut process =
-        Process::spawn(command.args(["agent", "--config"]).arg(folder.join("agent.toml")));
+        Process::spawn(command.args([role, "--config"]).arg(folder.join(format!("{role}.toml"))));
     process.err.wait_for("ready, with");
     process
 }

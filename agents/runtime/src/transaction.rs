@@ -154,7 +154,19 @@ impl<'a> Transaction<'a> {
 
     /// Ends the attachment with this key, if there is one.
     pub fn depart(&mut self, key: &Key, time: Timestamp) {
-        self.end(key, Kind::Departed, |began| Some(time.max(began)));
+        self.end(key, Kind::Departed, |_| Some(time));
+    }
+
+    /// Like [`Transaction::depart`], when the evidence has become ambiguous. The departure says so,
+    /// and a LIS then does not give the old place as the last known one.
+    pub fn doubt(&mut self, key: &Key, time: Timestamp) {
+        self.end(key, Kind::Departed, |binding| {
+            binding
+                .extensions
+                .elements
+                .push(flap_core::Element::new(flap_core::Namespace::EXT, "doubted"));
+            Some(time)
+        });
     }
 
     /// The note under this group and id, unless it has lapsed.
@@ -214,7 +226,7 @@ impl<'a> Transaction<'a> {
     pub(crate) fn overrule(&mut self, key: &Key, time: Timestamp) {
         // A LIS whose clock runs ahead must not keep the terminal out for that long.
         let now = self.now;
-        self.end(key, Kind::Overruled, |began| (began <= time).then(|| time.min(now).max(began)));
+        self.end(key, Kind::Overruled, |its| (its.access.time <= time).then(|| time.min(now)));
     }
 
     /// Expires or forgets a stored record, unless it has just been changed.
@@ -233,14 +245,16 @@ impl<'a> Transaction<'a> {
     }
 
     /// `when` is given the attachment's time, and gives the departure's, or none to leave it be.
-    fn end(&mut self, key: &Key, kind: Kind, when: impl FnOnce(Timestamp) -> Option<Timestamp>) {
+    fn end(&mut self, key: &Key, kind: Kind, when: impl FnOnce(&mut Binding) -> Option<Timestamp>) {
         let hash = self.aim_at(key);
         let Some(record) = self.target(hash).filter(|old| old.kind() == Kind::Attached) else {
             return;
         };
         let mac = record.summary().and_then(|summary| summary.mac);
         let Some(mut binding) = record.binding(&key.technology) else { return };
-        let Some(time) = when(binding.access.time) else { return };
+        let Some(time) = when(&mut binding).map(|time| time.max(binding.access.time)) else {
+            return;
+        };
         let began = binding.access.time.as_millisecond().to_le_bytes();
         binding.access = Access::departure(time);
         self.pack(&binding, mac, &began);

@@ -99,11 +99,17 @@ impl Referee {
             return self.suspect(name, now);
         }
         for (agent, fact) in &held {
-            let news =
-                held.iter().filter_map(|(other, news)| Some((outdated_at(fact, news)?, other)));
-            let Some((time, witness)) = news.max_by_key(|(time, _)| *time) else { continue };
+            let news = held
+                .iter()
+                .filter_map(|(other, news)| Some((outdated_at(fact, news)?, other, news)));
+            let Some((time, witness, news)) = news.max_by_key(|(time, ..)| *time) else { continue };
             // The witness will forget a departure, so our copy is put right whatever the agent does.
-            let departure = Fact { ended: Some(time), ..fact.clone() };
+            let departure = Fact {
+                ended: Some(time),
+                is_doubted: news.ended != Some(time),
+                line: None,
+                ..fact.clone()
+            };
             {
                 let mut table = agent.table.write();
                 if table.get(&name).as_ref() != Some(fact) {

@@ -42,7 +42,7 @@ impl Table {
         name.ports.map_or(self.hash(name.handle), |ports| self.hash((name.handle, ports)))
     }
 
-    fn hashes(&self, fact: &Fact) -> smallvec::SmallVec<[u32; 5]> {
+    fn hashes(&self, fact: &Fact) -> smallvec::SmallVec<[u32; 6]> {
         let mut hashes: smallvec::SmallVec<_> =
             fact.handles().map(|handle| self.hash(handle)).collect();
         hashes.extend(fact.name.ports.map(|_| self.own_hash(&fact.name)));

@@ -20,6 +20,7 @@ pub(super) struct Identities {
     pub(super) has_unusable: bool,
     /// ND1638 allows several `device` elements, so a port may stand apart from its address.
     port: Option<u16>,
+    uri_hosts: Vec<IpAddr>,
 }
 
 fn bad(what: &str) -> Failure {
@@ -49,12 +50,19 @@ impl Identities {
                 _ => self.has_unusable = true,
             }
         }
+        Ok(())
+    }
+
+    /// A URI's host may be a PBX or a registrar, so it counts only if nothing else names the device.
+    pub(super) fn finish(&mut self) {
+        if self.subjects.is_empty() {
+            self.subjects.extend(self.uri_hosts.iter().map(|ip| Subject::address(*ip, None)));
+        }
         for subject in &mut self.subjects {
             if let Subject::Terminal(Handle::Prefix(..), port) = subject {
                 *port = port.or(self.port);
             }
         }
-        Ok(())
     }
 
     /// A port in a URI is where the device listens, which behind NAT is not the port that it has.
@@ -84,7 +92,7 @@ impl Identities {
             .map(|address: SocketAddr| address.ip())
             .or_else(|_| host.trim_matches(['[', ']']).parse());
         match ip {
-            Ok(ip) => self.add(Handle::host(ip.to_canonical()), None),
+            Ok(ip) => self.uri_hosts.push(ip),
             Err(_) => self.has_unusable = true,
         }
     }

@@ -6,7 +6,7 @@ use flap_core::Element;
 use flap_extensions::Mac;
 use smol_str::{SmolStr, format_smolstr};
 
-use super::{MEASUREMENTS, child, text};
+use super::{MEASUREMENTS, child, escape, text};
 use crate::fact::{Bytes, Equipment, Handle, Line};
 use crate::resolve::Subject;
 use crate::wiremap::parse_mac;
@@ -56,6 +56,82 @@ pub(super) fn read(measurement: &Element) -> Option<Subject> {
         _ => return None,
     };
     Some(Subject::Line(Box::new(line)))
+}
+
+/// `None` for an identity. Even empty, the element stops another LIS from giving the sender's location.
+pub(super) fn write(subject: &Subject) -> Option<String> {
+    let inner = match subject {
+        Subject::Terminal(Handle::Tunnel((src, dest, session)), _) => Some((
+            "dsl",
+            "dsl",
+            format!("<l2tp><src>{src}</src><dest>{dest}</dest><session>{session}</session></l2tp>"),
+        )),
+        Subject::Terminal(..) => return None,
+        Subject::Line(line) => write_line(line),
+    };
+    let inner = inner.map(|(kind, name, body)| {
+        format!("<{name} xmlns=\"{MEASUREMENTS}:{kind}\">{body}</{name}>")
+    });
+    Some(format!(
+        "<measurements xmlns=\"{MEASUREMENTS}\" time=\"{:.0}\">{}</measurements>",
+        flap_core::Timestamp::now(),
+        inner.unwrap_or_default()
+    ))
+}
+
+fn write_line(line: &Line) -> Option<(&'static str, &'static str, String)> {
+    let id = |name, id: &Option<Bytes>| {
+        id.as_ref().map(|id| format!("<{name}>{}</{name}>", hex::encode(id))).unwrap_or_default()
+    };
+    Some(match line.equipment {
+        Some(Equipment::Relay) => (
+            "dhcp",
+            "dhcp-rai",
+            format!(
+                "<giaddr>{}</giaddr>{}{}",
+                line.address?,
+                id("circuit", &line.circuit),
+                id("remote", &line.remote)
+            ),
+        ),
+        Some(Equipment::Switch) => {
+            let name = line
+                .name
+                .as_ref()
+                .map(SmolStr::to_string)
+                .or(line.address.map(|ip| ip.to_string()))?;
+            (
+                "lldp",
+                "lldp",
+                format!(
+                    "<chassis type=\"7\">{}</chassis><port type=\"7\">{}</port>",
+                    hex::encode(name),
+                    hex::encode(line.port.as_ref()?.as_bytes())
+                ),
+            )
+        }
+        Some(Equipment::Nas) => {
+            let (slot, port) = line.port.as_ref()?.rsplit_once('/')?;
+            (
+                "dsl",
+                "dsl",
+                format!(
+                    "<an>{}</an><slot>{}</slot><port>{}</port>",
+                    escape(line.name.as_ref()?),
+                    escape(slot),
+                    escape(port)
+                ),
+            )
+        }
+        None => (
+            "wifi",
+            "wifi",
+            format!(
+                "<ap serving=\"true\"><bssid>{}</bssid></ap>",
+                Mac(line.bssid?).to_string().replace(':', "-")
+            ),
+        ),
+    })
 }
 
 fn word<'a>(parent: &'a Element, name: &str) -> Option<&'a str> {

@@ -1,6 +1,5 @@
 //! A request to a LIS.
 
-use std::fmt::Write;
 use std::net::IpAddr;
 use std::time::Duration;
 
@@ -8,7 +7,7 @@ use flap_extensions::Mac;
 use flap_web::http::{Uri, header};
 use flap_web::{Bytes, Client, http};
 
-use super::{HELD, HELD_TYPE, MEASUREMENTS, escape, identity};
+use super::{HELD, HELD_TYPE, escape, identity, measurement};
 use crate::fact::Handle;
 use crate::resolve::Subject;
 
@@ -76,30 +75,7 @@ impl Question {
             escape(&forms)
         );
         identity::write(&self.subjects, self.telephone.as_deref(), &mut out);
-        let mut measurements = self.subjects.iter().filter(|it| {
-            !matches!(
-                it,
-                Subject::Terminal(
-                    Handle::Prefix(..) | Handle::Mac(_) | Handle::Imsi(_) | Handle::Msisdn(_),
-                    _
-                )
-            )
-        });
-        // Only the first goes on. Even empty, it stops the other LIS from giving our own location.
-        if let Some(first) = measurements.next() {
-            let _ = write!(
-                out,
-                "<measurements xmlns=\"{MEASUREMENTS}\" time=\"{:.0}\">",
-                flap_core::Timestamp::now()
-            );
-            if let Subject::Terminal(Handle::Tunnel((src, dest, session)), _) = first {
-                let _ = write!(
-                    out,
-                    "<dsl xmlns=\"{MEASUREMENTS}:dsl\"><l2tp><src>{src}</src><dest>{dest}</dest><session>{session}</session></l2tp></dsl>"
-                );
-            }
-            out += "</measurements>";
-        }
+        out.extend(self.subjects.iter().filter_map(measurement::write));
         out + "</locationRequest>"
     }
 }

@@ -40,6 +40,9 @@ pub(crate) struct LocationRequest {
     pub(super) measured: Vec<Subject>,
     pub(super) identities: Identities,
     pub(crate) has_measurements: bool,
+    /// The earliest of each, in milliseconds.
+    pub(crate) measured_at: Option<i64>,
+    pub(crate) measurement_expires: Option<i64>,
 }
 
 impl LocationRequest {
@@ -63,6 +66,17 @@ impl LocationRequest {
                 ("flow", FLOW) => request.identities.read_flow(part)?,
                 ("measurements", MEASUREMENTS) => {
                     request.has_measurements = true;
+                    for (name, earliest) in [
+                        ("time", &mut request.measured_at),
+                        ("expires", &mut request.measurement_expires),
+                    ] {
+                        *earliest = part
+                            .attribute(name)
+                            .and_then(instant)
+                            .into_iter()
+                            .chain(*earliest)
+                            .min();
+                    }
                     request.measured.extend(part.children().iter().filter_map(measurement::read));
                 }
                 // A slip in its namespace must not turn this into a request for the sender's own place.
@@ -71,6 +85,7 @@ impl LocationRequest {
                 _ => {}
             }
         }
+        request.identities.finish();
         if request.measured.len() + request.identities.subjects.len() > MOST_SUBJECTS {
             return Err(Failure::new(
                 Code::RequestError,
@@ -137,6 +152,12 @@ impl LocationRequest {
             Ok(None)
         }
     }
+}
+
+/// A time with no zone is taken as UTC.
+fn instant(text: &str) -> Option<i64> {
+    let time = text.trim().parse().or_else(|_| format!("{}Z", text.trim()).parse());
+    time.ok().map(flap_core::Timestamp::as_millisecond).filter(|time| *time > 0)
 }
 
 fn response_time(text: Option<&str>) -> Result<ResponseTime, Failure> {

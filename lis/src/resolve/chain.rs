@@ -30,6 +30,11 @@ impl Linker<'_> {
     ) -> Result<Chain, Failure> {
         let is_device = !matches!(handle, Handle::Prefix(..) | Handle::Tunnel(_));
         let mut facts = self.evidence.facts(handle, self.notes);
+        if matches!(handle, Handle::Tunnel(_)) {
+            // Session numbers are reused at once, so one that has ended says nothing of the caller.
+            facts.retain(|it| it.fact.name.handle == handle);
+            self.keep(&mut facts, "the session has ended", |it| it.is_live);
+        }
         let realm_of = |it: &Witnessed| it.fact.name.realm.clone().unwrap_or_default();
         self.keep(&mut facts, "it is in another realm", |it| {
             realm.is_none_or(|realm| realm_of(it) == realm)
@@ -73,13 +78,20 @@ impl Linker<'_> {
         // Subscribers' MACs are not unique, and a NAS that names the line has said all there is.
         let has_line = first.fact.name.technology == Technology::Radius
             && first.fact.line.as_ref().is_some_and(Line::is_specific);
-        let hop = first.fact.mac.filter(|_| !is_device && !has_line).map(Handle::Mac);
-        if let Some(mac) = hop {
+        let mac = first.fact.mac.filter(|_| !is_device && !has_line).map(Handle::Mac);
+        let mut hop = mac.map(|handle| Want { handle, port: None, is_hop: true });
+        if let Some(mac) = mac {
             facts.extend(self.attachments(mac, &first)?);
         }
         self.drop_older_lines(&mut facts);
+        if let Some(tunnel) =
+            first.fact.tunnel().filter(|tunnel| ![handle, first.fact.name.handle].contains(tunnel))
+        {
+            hop = Some(Want { handle: tunnel, port: None, is_hop: false });
+            self.follow_tunnel(tunnel, &first, &mut facts);
+        }
         let pin = if is_device { Pin::Itself } else { Pin::of(&first.fact) };
-        Ok(Chain { facts, pin, hop: hop.map(|handle| Want { handle, port: None, is_hop: true }) })
+        Ok(Chain { facts, pin, hop })
     }
 
     fn keep(
@@ -179,6 +191,25 @@ impl Linker<'_> {
             ));
         }
         Ok(())
+    }
+
+    /// Adds the line at the tunnel's other end, if one of our own agents has it.
+    fn follow_tunnel(&mut self, tunnel: Handle, holder: &Witnessed, facts: &mut Facts) {
+        let (mut lines, users): (Facts, Facts) = self
+            .evidence
+            .facts(tunnel, &mut Notes::off())
+            .into_iter()
+            .partition(|it| it.fact.name.handle == tunnel);
+        if users
+            .iter()
+            .any(|it| it.fact.time > holder.fact.time && !it.fact.has_holder_of(&holder.fact))
+        {
+            return self.keep(facts, "its L2TP session has had a new holder since", |it| {
+                it.fact.tunnel() != Some(tunnel)
+            });
+        }
+        lines.retain(|it| it.is_live && holder.is_live);
+        facts.extend(lines.into_iter().max_by_key(|it| it.fact.time));
     }
 
     /// Where switches and access points have a MAC.

@@ -67,7 +67,8 @@ pub(crate) struct Found {
     pub(crate) precision: Precision,
     /// Which of the inquiry's subjects was located.
     pub(crate) subject: usize,
-    pub(crate) pin: Pin,
+    /// `None` if a location URI could not be kept to this holder.
+    pub(crate) pin: Option<Pin>,
     pub(crate) row: crate::wiremap::Origin,
 }
 
@@ -112,7 +113,10 @@ pub(crate) async fn locate(
                     sighting,
                     precision: choice.precision(),
                     subject,
-                    pin: trace.pin,
+                    pin: Some(trace.pin).filter(|pin| {
+                        *pin != Pin::Nobody
+                            || matches!(choice.row.destination, Destination::Place(_))
+                    }),
                     row: choice.row.origin,
                 });
             }
@@ -157,6 +161,10 @@ fn is_exact(traces: &Traces) -> bool {
 /// The best-located subject. One that is ambiguous spoils all but an exact answer.
 fn best(traces: Traces) -> Result<(usize, Trace), Failure> {
     let exact = traces.iter().flatten().filter(|trace| trace.is_exact());
+    // A cell is an area, which holds any finer place.
+    let finest =
+        exact.clone().map(|trace| trace.choices[0].row.rank).min().max(Some(Rank::FixedDevice));
+    let exact = exact.filter(|trace| Some(trace.choices[0].row.rank) <= finest);
     let mut places = exact.map(|trace| &trace.choices[0].row.destination);
     match places.next() {
         Some(first) if places.any(|other| other != first) => {

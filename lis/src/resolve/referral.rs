@@ -14,6 +14,8 @@ use crate::held::{Answer, Code, Failure, Question};
 use crate::lis::State;
 
 const MOST_CACHED: usize = 100_000;
+/// A request that allows no time at all still wants an answer.
+const LEAST_TIME: std::time::Duration = std::time::Duration::from_millis(100);
 const MOST_HOPS: usize = 8;
 
 /// The pin makes a new holder, or a new session, a new key.
@@ -55,13 +57,23 @@ impl Referrals {
         );
         let cached =
             self.cache.lock().get(&key).filter(|sighting| sighting.keep_until > now()).cloned();
-        let (source, outcome) = match cached {
-            Some(sighting) => (format!("{url} (cached)"), Ok(sighting)),
-            // Without a binding, nothing here could tell when the address changes hands.
-            None if inquiry.pin == Some(&Pin::Nobody) => {
-                (url.to_owned(), Err("a location URI cannot follow a referral".to_owned()))
+        let is_bound = choice.is_live && choice.line.is_some() && matches!(pin, Pin::Holder { .. });
+        let fresh = match cached {
+            Some(_) if !inquiry.is_dispatch => Err(String::new()),
+            _ if !choice.is_live => {
+                Err("it has departed, so the answer could be the next holder's".to_owned())
             }
-            None => (url.to_owned(), self.fetch(state, &key, inquiry).await),
+            _ if !is_bound && inquiry.pin.is_some_and(|pin| *pin != Pin::Itself) => {
+                Err("nothing here shows that it has the same holder".to_owned())
+            }
+            _ => self
+                .fetch(state, &key, inquiry)
+                .await
+                .inspect(|sighting| self.keep(is_bound.then_some(key), sighting)),
+        };
+        let (source, outcome) = match (fresh, cached) {
+            (Err(_), Some(sighting)) => (format!("{url} (cached)"), Ok(sighting)),
+            (fresh, _) => (url.to_owned(), fresh),
         };
         notes.add(|| match &outcome {
             Ok(it) => Step {
@@ -82,6 +94,13 @@ impl Referrals {
         })
     }
 
+    fn keep(&self, key: Option<Key>, sighting: &Sighting) {
+        let mut cache = self.cache.lock();
+        if let Some(key) = key.filter(|key| cache.len() < MOST_CACHED || cache.contains_key(key)) {
+            cache.insert(key, sighting.clone());
+        }
+    }
+
     async fn fetch(
         &self,
         state: &State,
@@ -94,7 +113,7 @@ impl Referrals {
         let (settings, url) =
             (&state.settings, key.0.parse::<Uri>().map_err(|error| error.to_string())?);
         let own = settings.upstreams.iter().find(|(its, _)| its.authority() == url.authority());
-        let patience = inquiry.deadline.saturating_duration_since(Instant::now());
+        let patience = inquiry.deadline.saturating_duration_since(Instant::now()).max(LEAST_TIME);
         let question = Question {
             subjects: key.1.clone(),
             telephone: inquiry.telephone.map(str::to_owned),
@@ -119,7 +138,7 @@ impl Referrals {
             }
         };
         let now = now();
-        let sighting = Sighting {
+        Ok(Sighting {
             place: location.place,
             method: location.method.as_deref().unwrap_or("Wiremap").into(),
             time: location.timestamp.map_or(now, Timestamp::as_millisecond),
@@ -127,11 +146,6 @@ impl Referrals {
                 .retention_expiry
                 .map_or(now + millis(BRIEF_RETENTION), Timestamp::as_millisecond)
                 .min(now + millis(settings.held.retention)),
-        };
-        let mut cache = self.cache.lock();
-        if matches!(key.2, Pin::Holder { .. }) && cache.len() < MOST_CACHED {
-            cache.insert(key.clone(), sighting.clone());
-        }
-        Ok(sighting)
+        })
     }
 }

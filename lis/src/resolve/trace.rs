@@ -21,7 +21,7 @@ pub(crate) struct Choice {
     pub(super) line: Option<Line>,
     pub(super) as_of: i64,
     since: i64,
-    is_live: bool,
+    pub(super) is_live: bool,
 }
 
 pub(crate) struct Trace {
@@ -105,8 +105,8 @@ pub(crate) fn trace(
             line.tunnel = None;
         }
         let realm = fact.name.realm.as_deref().or(bare.realm);
-        for row in wiremap.matches(Clues { line: line.as_ref(), mac: fact.mac, ip: bare.ip, realm })
-        {
+        let ip = bare.ip.or(Subject::Terminal(fact.name.handle, None).ip());
+        for row in wiremap.matches(Clues { line: line.as_ref(), mac: fact.mac, ip, realm }) {
             if it.is_live
                 && row.rank <= Rank::Equipment
                 && row.rank != Rank::FixedDevice
@@ -125,6 +125,7 @@ pub(crate) fn trace(
     }
     choices.retain(|choice| {
         choice.row.rank >= Rank::Subnet
+            || chain.facts[0].fact.tunnel().is_some()
             || choice.row.rank == Rank::FixedDevice
             || Some(choice.since) >= moved_at
     });

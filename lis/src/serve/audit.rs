@@ -50,7 +50,11 @@ struct Line<'a> {
 }
 
 fn as_texts<S: Serializer>(subjects: &[Subject], out: S) -> Result<S::Ok, S::Error> {
-    out.collect_seq(subjects.iter().map(Subject::to_string))
+    out.collect_seq(subjects.iter().map(|subject| match subject {
+        // RFC 7105 forbids keeping one.
+        Subject::Line(_) => "a measurement".to_owned(),
+        other => other.to_string(),
+    }))
 }
 
 impl<'a> Entry<'a> {

@@ -102,11 +102,7 @@ impl Exchange<'_> {
             ),
             Err(failure) => {
                 self.entry.outcome = failure.code.name();
-                reply(
-                    if is_bare { StatusCode::NOT_FOUND } else { StatusCode::OK },
-                    HELD_TYPE,
-                    held::write_error(&failure),
-                )
+                reply(StatusCode::OK, HELD_TYPE, held::write_error(&failure))
             }
         })
     }
@@ -134,19 +130,19 @@ impl Exchange<'_> {
                 request.telephone().filter(|_| self.asker.is_trusted()),
             ),
         };
-        let subjects = &self.entry.subjects;
-        if subjects
-            .iter()
-            .filter_map(Subject::ip)
-            .any(|ip| held.not_locatable.iter().any(|network| network.contains(&ip)))
-        {
+        let mut subjects = self.entry.subjects.clone();
+        subjects.retain(|it| {
+            !it.ip()
+                .is_some_and(|ip| held.not_locatable.iter().any(|network| network.contains(&ip)))
+        });
+        if subjects.is_empty() {
             return Err(Failure::new(
                 Code::NotLocatable,
                 "this address says nothing of where the device is",
             ));
         }
         let inquiry = Inquiry {
-            subjects,
+            subjects: &subjects,
             realm,
             pin: ticket.as_ref().map(|ticket| &ticket.pin),
             deadline: self.began + time_for(request.response_time, held),
@@ -154,17 +150,32 @@ impl Exchange<'_> {
             telephone,
             via: &headers::via(http),
         };
-        let found =
+        let mut found =
             resolve::locate(state, &self.lis.referrals, &inquiry, &mut Notes::off()).await?;
+        let (subject, mut expires) = (&subjects[found.subject], now() + millis(held.uri_lifetime));
+        let mut pin = found.pin.filter(|_| ticket.is_none());
+        let is_measured = matches!(subject, Subject::Line(_));
+        if is_measured {
+            // RFC 7105 lets a URI hold a measurement only on request, and until that expires.
+            expires = expires.min(request.measurement_expires.unwrap_or(i64::MAX));
+            pin = pin.filter(|_| expires > now());
+            found.sighting.time = found.sighting.time.min(
+                ticket
+                    .as_ref()
+                    .map_or(request.measured_at, |it| it.measured_at)
+                    .unwrap_or(i64::MAX),
+            );
+        }
         let (forms, wants_uri) =
-            choose_forms(request, &found.sighting.place, ticket.is_none(), held.is_uk)?;
-        let (subject, expires) = (&subjects[found.subject], now() + millis(held.uri_lifetime));
-        let seal = || {
+            choose_forms(request, &found.sighting.place, pin.is_some(), held.is_uk || is_measured)?;
+        let seal = |pin| {
+            let measured_at = is_measured.then_some(found.sighting.time);
             let token = state.sealer.seal(&Ticket {
                 subject: subject.clone(),
                 realm: realm.map(Into::into),
-                pin: found.pin.clone(),
+                pin,
                 expires,
+                measured_at,
             });
             let uri = headers::base_url(held, http)
                 .zip(token)
@@ -173,7 +184,7 @@ impl Exchange<'_> {
                 Failure::new(Code::GeneralLisError, "a location URI needs a Host header")
             })
         };
-        let uri = wants_uri.then(seal).transpose()?;
+        let uri = pin.filter(|_| wants_uri).map(seal).transpose()?;
         let grant = Grant {
             sighting: &found.sighting,
             forms: &forms,
@@ -204,7 +215,7 @@ fn choose_forms(
     request: &LocationRequest,
     place: &Place,
     may_refer: bool,
-    is_uk: bool,
+    only_on_request: bool,
 ) -> Result<(SmallVec<[Form; 3]>, bool), Failure> {
     let has = |form: &Form| match form {
         Form::Civic => place.has_civic(),
@@ -218,7 +229,11 @@ fn choose_forms(
         ));
     }
     let wants_uri = may_refer
-        && if request.forms.is_empty() { !is_uk } else { request.forms.contains(&Form::Uri) };
+        && if request.forms.is_empty() {
+            !only_on_request
+        } else {
+            request.forms.contains(&Form::Uri)
+        };
     let mut forms: SmallVec<_> =
         request.forms.iter().copied().filter(|form| *form != Form::Uri && has(form)).collect();
     if forms.is_empty() && !(wants_uri && request.forms.len() == 1) {

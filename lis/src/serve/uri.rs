@@ -22,6 +22,7 @@ pub(super) struct Ticket {
     pub(super) realm: Option<SmolStr>,
     pub(super) pin: Pin,
     pub(super) expires: i64,
+    pub(super) measured_at: Option<i64>,
 }
 
 pub(crate) struct Sealer(Option<LessSafeKey>);

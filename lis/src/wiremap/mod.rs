@@ -124,7 +124,9 @@ impl Wiremap {
         };
         let (columns, mut known) = (columns::all(), HashTable::new());
         for ((name, text), file) in files.zip(0..) {
-            map.files.push(name.clone());
+            let short =
+                name.rsplit('/').next().filter(|short| !map.files.iter().any(|it| it == short));
+            map.files.push(short.unwrap_or(&name).to_owned());
             let read = text.and_then(|text| {
                 flap_sheet::read_rows(&text, &columns, |number, cells| {
                     map.add(

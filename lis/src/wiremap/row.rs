@@ -215,6 +215,10 @@ fn place(
         }
         _ => {}
     }
+    if shape.is_none() && fields.iter().all(|(field, _)| NUMBER_LIKE[..6].contains(&CIVIC[*field]))
+    {
+        return Err("it has only a number, floor or room, and no street or town; is a merged cell above it?".to_owned());
+    }
     // Annex B lets a radio's area be geodetic alone.
     let is_area = fields.is_empty() && pattern.has_any(&[Key::Bssid, Key::Cell]);
     if rules.is_uk && !is_area {

@@ -10,12 +10,12 @@ use flap_lab::Office;
 use super::narrator::{Narrator, say};
 use crate::output::describe_access;
 
-/// Three devices on ports, and two addresses.
-const BINDINGS: usize = 5;
+/// Four devices on ports, and two addresses.
+const BINDINGS: usize = 6;
 
 pub(super) async fn tell(office: &Office, traps: SocketAddr, mut narrator: Narrator) -> Result<()> {
     say(
-        "Another agent polls an office's two cascaded switches. Both have every MAC. It reports a\nphone, the PC behind it and a printer, each only on its edge port.",
+        "Another agent polls an office's two cascaded switches. It reports a phone,\nthe PC behind it and two printers, each only on its edge port.",
     )?;
     narrator.hear_until(|event| matches!(event, Event::Synced)).await?;
     while narrator.mirror.reports().count() < BINDINGS {

@@ -135,6 +135,7 @@ impl Fleet {
         else {
             if !best.is_empty() {
                 sink.skip("ambiguous_address", format_args!("routers disagree on who has {ip}"));
+                return tx.doubt(&key, tx.now());
             }
             return tx.depart(&key, tx.now());
         };

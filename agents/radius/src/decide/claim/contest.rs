@@ -19,7 +19,7 @@ impl Bindings<'_, '_> {
             session.parked = held.line.park();
             session.remember(self.tx, *name)?;
         }
-        self.tx.depart(&self.key(claim.hold), timestamp(claim.at));
+        self.tx.doubt(&self.key(claim.hold), timestamp(claim.at));
         self.remember_contest(claim, &others)
     }
 

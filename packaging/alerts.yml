@@ -1,0 +1,45 @@
+# Prometheus alert rules for flap's agents and LISes.
+groups:
+  - name: flap
+    rules:
+      - alert: FlapStoreFailing
+        expr: flap_store_failing == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "The agent cannot write its store, so accounting goes unanswered."}
+      - alert: FlapLinkDown
+        expr: flap_link_connected == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "The FLAP link with {{ $labels.peer }} is down."}
+      - alert: FlapLinkLagging
+        expr: flap_link_lag_seconds > 30 and flap_link_connected == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations: {summary: "The FLAP link with {{ $labels.peer }} is behind."}
+      # Set the hour to a few of your interim intervals. The range keeps in view a NAS that
+      # has not been heard since the agent restarted.
+      - alert: FlapNasSilent
+        expr: time() - max_over_time(flap_source_last_success_timestamp_seconds{kind="nas"}[1d]) > 3600
+        labels: {severity: warning}
+        annotations: {summary: "NAS {{ $labels.name }} has sent no accounting for an hour."}
+      - alert: FlapSourceFailing
+        expr: flap_source_failing == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The {{ $labels.kind }} {{ $labels.name }} is failing."}
+      - alert: FlapCaptureDrops
+        expr: |
+          increase(flap_collector_events_total{event="kernel_drops"}[10m]) > 0
+          or flap_collector_events_total{event="kernel_drops"} unless flap_collector_events_total offset 10m
+        labels: {severity: warning}
+        annotations: {summary: "The kernel has dropped captured packets."}
+      - alert: FlapReloadRefused
+        expr: flap_reload_failing == 1
+        labels: {severity: warning}
+        annotations: {summary: "The configuration on disk is bad, and a restart would fail."}
+      - alert: FlapAuditFailing
+        expr: flap_audit_failing == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The LIS cannot write its audit log."}
