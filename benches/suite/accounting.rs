@@ -1,6 +1,6 @@
 //! Accounting Starts a second, beside FreeRADIUS and a bare UDP echo, and memory for each binding.
 //!
-//! Each server gets the same packets from 1, 4 and 8 NASes, each with 192 in flight.
+//! Each server gets the same packets from one NAS and from four, each with 192 in flight.
 
 use std::fs::File;
 use std::io::Write;
@@ -38,7 +38,7 @@ pub(crate) fn run() -> Result<()> {
     );
     println!("fdatasync of 4 KiB: {:.2?}", sync_time()?);
 
-    for nases in [1, 4, 8] {
+    for nases in [1, 4] {
         println!("\n{} requests in flight", nases * IN_FLIGHT);
         let before = processor_ticks()?;
         compare(&packets, nases)?;
@@ -50,16 +50,23 @@ pub(crate) fn run() -> Result<()> {
 }
 
 fn compare(packets: &[Vec<u8>], nases: usize) -> Result<()> {
-    let mut rounds: [Vec<Figures>; 3] = Default::default();
+    let mut rounds: [Vec<Figures>; 4] = Default::default();
     let fewer = &packets[..packets.len().min(PEER_REQUESTS)];
     for _ in 0..ROUNDS {
         rounds[0].push(measure(Server::agent()?, packets, nases, true)?);
         rounds[1].push(measure(Server::echo()?, fewer, nases, false)?);
+        if nases == 1 {
+            let agent = Server::agent()?;
+            let lis =
+                Server::lis(&agent, "subnet,city\n192.0.2.0/24,Nowhere\n", "plaintext = true")?;
+            lis.wait_for("flap_link_connected", 1)?;
+            rounds[3].push(measure(agent, packets, nases, true)?);
+        }
         if let Some(server) = Server::freeradius()? {
             rounds[2].push(measure(server, fewer, nases, true)?);
         }
     }
-    let [flap, echo, freeradius] = rounds.map(|mut rounds| {
+    let [flap, echo, freeradius, followed] = rounds.map(|mut rounds| {
         rounds.sort_by(|a, b| a.rate.total_cmp(&b.rate));
         let range = rounds.first().zip(rounds.last()).map(|(low, high)| (low.rate, high.rate))?;
         Some((rounds.swap_remove(ROUNDS / 2), range))
@@ -75,9 +82,15 @@ fn compare(packets: &[Vec<u8>], nases: usize) -> Result<()> {
         }
     }
     if let Some((flap, _)) = &flap {
+        followed.inspect(|(it, _)| {
+            println!("with a LIS following on the same cores: {:.0}/s", it.rate)
+        });
+        echo.inspect(|(echo, _)| {
+            println!("flap's rate is {:.0}% of the echo's", flap.rate / echo.rate * 100.0)
+        });
         println!("flap's resident memory: {:.0} bytes a binding", flap.bytes_each);
         freeradius.inspect(|(peer, _)| {
-            println!("flap's rate is {:.1} times FreeRADIUS's", flap.rate / peer.rate)
+            println!("flap's rate is {:.2} times FreeRADIUS's", flap.rate / peer.rate)
         });
     }
     Ok(())

@@ -4,16 +4,30 @@
 //! loopback. State goes under `target/`, which must be on a real disk.
 
 mod accounting;
+mod held;
+mod latency;
 mod servers;
 mod switches;
+mod table;
 
 use anyhow::{Result, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+// As in `flap` itself, since the LIS's end of some links is here.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 type Benchmark = fn() -> Result<()>;
 
-const BENCHMARKS: &[(&str, Benchmark)] =
-    &[("accounting", accounting::run), ("switches", switches::run)];
+const BENCHMARKS: &[(&str, Benchmark)] = &[
+    ("accounting", accounting::run),
+    ("table", table::run),
+    ("latency", latency::run),
+    ("held", held::run),
+    ("switches", switches::run),
+    ("churn", table::run_churn),
+    ("tenfold", table::run_tenfold),
+];
 
 fn main() -> Result<()> {
     if std::env::args().any(|arg| arg == "--echo") {
@@ -40,6 +54,10 @@ fn main() -> Result<()> {
 /// A count that an environment variable may change.
 fn setting(name: &str, usual: u32) -> Result<u32> {
     Ok(std::env::var(name).map_or(Ok(usual), |count| count.parse())?)
+}
+
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
 fn median<T: PartialOrd + Copy>(mut values: Vec<T>) -> T {

@@ -3,11 +3,14 @@
 use std::fs;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use flap_lab::Accounting;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use tempfile::TempDir;
 
 pub(crate) const SECRET: &str = "benchmark";
@@ -24,6 +27,8 @@ pub(crate) struct Server {
     admin: SocketAddr,
     command: Command,
     child: Option<Child>,
+    /// What ends it. nginx must live to end its workers.
+    signal: Signal,
     pub(crate) folder: TempDir,
 }
 
@@ -40,11 +45,12 @@ impl Server {
             admin: admin.local_addr()?,
             command,
             child: None,
+            signal: Signal::SIGKILL,
             folder,
         })
     }
 
-    fn write(&self, name: &str, text: impl AsRef<[u8]>) -> Result<()> {
+    pub(crate) fn write(&self, name: &str, text: impl AsRef<[u8]>) -> Result<()> {
         Ok(fs::write(self.folder.path().join(name), text)?)
     }
 
@@ -64,6 +70,60 @@ impl Server {
         server.write("agent.toml", config)?;
         server.command.args(["agent", "--config", "agent.toml"]);
         server.start()?.context("flap is missing")
+    }
+
+    /// `tls` is its part of `[held]`, and may name the file `pem`.
+    pub(crate) fn lis(agent: &Self, wiremap: &str, tls: &str) -> Result<Self> {
+        let mut server = Self::new(FLAP)?;
+        let (Self { stream, admin, .. }, agent) = (&server, agent.stream);
+        let config = format!(
+            "wiremap = ['map.csv']\nlast-known = '2s'\n[admin]\nlisten = '{admin}'\n[held]\nlisten = '{stream}'\ntrusted = ['127.0.0.1']\n{tls}\n\
+             [[agent]]\naddress = '{agent}'\nidentity = 'lis'\nkey = '{KEY}'\n"
+        );
+        server.write("lis.toml", config).and(server.write("map.csv", wiremap))?;
+        server.write("pem", flap_web::self_signed("localhost")?.concat())?;
+        server.command.args(["lis", "--config", "lis.toml"]);
+        server.spawn()?.context("flap is missing")
+    }
+
+    /// It has a worker for each core and no access log, and keeps the file open.
+    pub(crate) fn nginx(file: &[u8], pem: Option<&PathBuf>) -> Result<Option<Self>> {
+        let mut server = Self::new("/usr/sbin/nginx")?;
+        let (dir, stream) = (server.folder.path().display(), server.stream);
+        let tls = pem.map(|pem| format!("ssl; ssl_protocols TLSv1.3; ssl_certificate {pem:?}; ssl_certificate_key {pem:?}")).unwrap_or_default();
+        let scratch = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+            .map(|it| format!("{it}_temp_path {dir};"))
+            .concat();
+        let config = format!(
+            "daemon off; user root; worker_processes auto; pid {dir}/pid; events {{}}\n\
+             http {{ {scratch} access_log off; keepalive_requests 100000000; open_file_cache max=9;\n\
+             server {{ root {dir}/; listen {stream} reuseport {tls}; }} }}\n"
+        );
+        server.write("nginx.conf", config).and(server.write("answer", file))?;
+        server.command.args(["-e", "/dev/null", "-c"]).arg(server.folder.path().join("nginx.conf"));
+        server.signal = Signal::SIGTERM;
+        server.spawn()
+    }
+
+    /// Has each packet answered, and gives the time that took.
+    pub(crate) fn load(&self, packets: &[Vec<u8>]) -> Result<Duration> {
+        let load = flap_lab::send_load(
+            self.address,
+            packets,
+            SECRET.as_bytes(),
+            crate::accounting::IN_FLIGHT,
+            TIME_LIMIT,
+        )?;
+        ensure!(!load.answered.contains(&false), "a request was not answered");
+        Ok(load.elapsed)
+    }
+
+    /// The bytes that its folder takes up.
+    pub(crate) fn disk(&self) -> Result<u64> {
+        let output = String::from_utf8(
+            Command::new("du").args(["-s", "-B1"]).arg(self.folder.path()).output()?.stdout,
+        )?;
+        Ok(output.split('\t').next().unwrap_or_default().parse()?)
     }
 
     pub(crate) fn echo() -> Result<Self> {
@@ -114,25 +174,24 @@ impl Server {
         bail!("{:?} does not answer", server.command)
     }
 
-    /// Waits for a metric to reach a value.
+    pub(crate) fn metric(&self, name: &str) -> Option<u64> {
+        let (mut stream, mut text) = (TcpStream::connect(self.admin).ok()?, String::new());
+        stream
+            .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
+            .and_then(|()| stream.read_to_string(&mut text))
+            .ok()?;
+        text.lines().find(|line| line.starts_with(name))?.rsplit(' ').next()?.parse().ok()
+    }
+
     pub(crate) fn wait_for(&self, metric: &str, value: u64) -> Result<()> {
-        let read = || {
-            let (mut stream, mut text) = (TcpStream::connect(self.admin).ok()?, String::new());
-            stream
-                .write_all(b"GET /metrics HTTP/1.0\r\n\r\n")
-                .and_then(|()| stream.read_to_string(&mut text))
-                .ok()?;
-            text.lines()
-                .find(|line| line.starts_with(metric))?
-                .rsplit(' ')
-                .next()?
-                .parse::<u64>()
-                .ok()
-        };
         let began = Instant::now();
-        while read() != Some(value) {
-            ensure!(began.elapsed() < TIME_LIMIT, "{metric} is {:?}, and not {value}", read());
-            std::thread::sleep(Duration::from_millis(100));
+        while self.metric(metric) != Some(value) {
+            ensure!(
+                began.elapsed() < TIME_LIMIT,
+                "{metric} is {:?}, and not {value}",
+                self.metric(metric)
+            );
+            std::thread::sleep(Duration::from_millis(50));
         }
         Ok(())
     }
@@ -143,7 +202,9 @@ impl Server {
     }
 
     pub(crate) fn kill(&mut self) {
-        let _ = self.child.take().map(|mut child| child.kill().and_then(|()| child.wait()));
+        let _ = self.child.take().map(|mut child| {
+            kill(Pid::from_raw(child.id() as i32), self.signal).map(|()| child.wait())
+        });
     }
 
     /// User and system time, of all its threads.

@@ -44,8 +44,13 @@ pub struct DhcpServer {
 impl DhcpServer {
     /// Starts on a free port of this loopback address.
     pub fn start(ip: Ipv4Addr) -> io::Result<Self> {
+        Self::bind((ip, 0).into())
+    }
+
+    /// Starts on this loopback address.
+    pub fn bind(address: SocketAddr) -> io::Result<Self> {
         let bind = || {
-            let tcp = TcpListener::bind((ip, 0))?;
+            let tcp = TcpListener::bind(address)?;
             io::Result::Ok((UdpSocket::bind(tcp.local_addr()?)?, tcp))
         };
         let (udp, tcp) = bind().or_else(|_| bind()).or_else(|_| bind())?;

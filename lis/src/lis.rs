@@ -89,11 +89,14 @@ pub struct Status {
     pub audit_failure: Option<String>,
 }
 
+/// The followers, and each by its agent's address.
+type Links = (JoinSet<()>, BTreeMap<Arc<str>, AbortHandle>);
+
 /// A Location Information Server.
 pub struct Lis {
     state: RwLock<Arc<State>>,
     referee: Arc<Referee>,
-    links: Mutex<(JoinSet<()>, BTreeMap<Arc<str>, AbortHandle>)>,
+    links: Mutex<Links>,
     pub(crate) referrals: Referrals,
     pub(crate) rates: Rates,
     pub(crate) audit: Audit,

@@ -59,7 +59,7 @@ impl AgentView {
         selector.realm.clone_from(&search.realm);
         let mut out =
             Explanation { subject: search.terminal.to_string(), ..Explanation::default() };
-        let mut chain = self.look_up(&selector, &TECHNOLOGIES, &mut out).await;
+        let mut chain = self.look_up(&selector, TECHNOLOGIES, &mut out).await;
         let is_complete = chain
             .first()
             .is_some_and(|first| first.technology == Namespace::RADIUS && has_line(first));

@@ -139,16 +139,52 @@ fn a_clients_settings_reach_the_collector() {
 
 #[test]
 fn every_configuration_in_the_manual_is_valid() {
-    let mut checked = 0;
-    for page in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap() {
-        for block in fenced(page.unwrap().path().to_str().unwrap(), "toml") {
-            let rest = if block.contains("[flap]") { "" } else { "[flap]\nplaintext = true" };
-            // The key stands in for every secret file.
-            let lines = block.lines().map(|line| match line.split_once("-file = ") {
-                Some((key, _)) => format!("{key}-file = 'lis-1.key'\n"),
-                None => format!("{line}\n"),
+    let (mut checked, folder) = (0, tempfile::tempdir().unwrap());
+    run(flap().arg("init").arg(folder.path()));
+    fs::write(folder.path().join("switches.csv"), "address\n192.0.2.10").unwrap();
+    let check_file = |role: &str, name: &str, text: String| {
+        fs::write(folder.path().join(name), text).unwrap();
+        run(flap()
+            .args([
+                role,
+                "--check",
+                "--config",
+                if name.ends_with("csv") { "lis.toml" } else { name },
+            ])
+            .current_dir(&folder))
+    };
+    let pages =
+        fs::read_dir("docs").unwrap().map(|page| page.unwrap().path().display().to_string());
+    for page in pages.filter(|page| page.ends_with(".md")) {
+        for block in fenced(&page, "csv").into_iter().filter(|block| block.contains("country")) {
+            assert_eq!(check_file("lis", "wiremap.csv", block).err, "", "{page}");
+        }
+        for block in
+            fenced(&page, "toml").into_iter().filter(|block| !block.starts_with("[dependencies]"))
+        {
+            let (role, rest) = match ["[held]", "[flap]"].map(|section| block.contains(section)) {
+                [true, _] => (
+                    "lis",
+                    if block.contains("wiremap =") {
+                        block.clone()
+                    } else {
+                        format!("wiremap = ['wiremap.csv']\n{block}")
+                    },
+                ),
+                [_, true] => ("agent", block.clone()),
+                _ => ("agent", format!("{block}[flap]\nplaintext = true")),
+            };
+            // One key stands in for every secret, and one certificate for all.
+            let lines = rest.lines().map(|line| match line.split_once(" = ") {
+                Some((key @ "switches-file", _)) => format!("{key} = 'switches.csv'\n"),
+                Some((key, _)) if key.ends_with("-file") => format!("{key} = 'lis-1.key'\n"),
+                Some((key @ ("certificate" | "ca" | "client-ca"), _)) => {
+                    format!("{key} = 'lis.crt'\n")
+                }
+                Some((key @ "private-key", _)) => format!("{key} = 'lis.pem'\n"),
+                _ => format!("{line}\n"),
             });
-            let ran = check(lines.collect::<String>() + rest);
+            let ran = check_file(role, "manual.toml", lines.collect());
             assert_eq!(ran.code, 0, "{block}{ran:?}");
             checked += 1;
         }

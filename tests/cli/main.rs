@@ -4,6 +4,7 @@ mod agent;
 mod chains;
 mod commands;
 mod config;
+mod examples;
 mod held;
 mod inspect;
 mod operate;

@@ -106,17 +106,20 @@ impl Lis {
 
 pub(crate) const POST: &str = "POST / HTTP/1.1\r\nContent-Type: application/held+xml";
 
+pub(crate) fn connect_from(host: u8, server: SocketAddr) -> std::io::Result<TcpStream> {
+    let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None)?;
+    socket.bind(&SocketAddr::from(([127, 0, 0, host], 0)).into())?;
+    socket.connect(&server.into())?;
+    socket.set_read_timeout(Some(PATIENCE)).map(|()| socket.into())
+}
+
 pub(crate) fn exchange(
     server: SocketAddr,
     host: u8,
     head: &str,
     body: &str,
 ) -> std::io::Result<Reply> {
-    let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None)?;
-    socket.bind(&SocketAddr::from(([127, 0, 0, host], 0)).into())?;
-    socket.connect(&server.into())?;
-    let (mut stream, mut response) = (TcpStream::from(socket), Vec::new());
-    stream.set_read_timeout(Some(PATIENCE))?;
+    let (mut stream, mut response) = (connect_from(host, server)?, Vec::new());
     // A refusal may come, and the connection close, before all has been sent.
     let _ = stream.write_all(
         format!(

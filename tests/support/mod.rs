@@ -150,6 +150,14 @@ impl Process {
         nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.child.id() as i32), signal).unwrap();
     }
 
+    /// Changes one of its resource limits.
+    pub(crate) fn limit(&self, option: &str) {
+        assert_eq!(
+            run(Command::new("prlimit").args([option, "--pid", &self.child.id().to_string()])).code,
+            0
+        );
+    }
+
     /// Sends SIGHUP, and gives the line that says how that went.
     pub(crate) fn reload(&mut self) -> String {
         self.signal(nix::sys::signal::SIGHUP);
@@ -212,6 +220,11 @@ impl Agent {
     /// `command` is `flap`, or something that runs it.
     pub(crate) fn start_with(command: Command, folder: tempfile::TempDir) -> Self {
         Self { process: launch(command, "agent", folder.path()), folder, namespace: None }
+    }
+
+    /// One that is running already, with the usual key.
+    pub(crate) fn adopt(process: Process) -> Self {
+        Self { process, folder: folder_with(""), namespace: None }
     }
 
     /// An agent with these collectors, in a network namespace.
@@ -286,7 +299,7 @@ pub(crate) fn is_root() -> bool {
     run(Command::new("id").arg("-u")).out.trim() == "0"
 }
 
-fn launch(mut command: Command, role: &str, folder: &Path) -> Process {
+pub(crate) fn launch(mut command: Command, role: &str, folder: &Path) -> Process {
     let mut process =
         Process::spawn(command.args([role, "--config"]).arg(folder.join(format!("{role}.toml"))));
     process.err.wait_for("ready, with");

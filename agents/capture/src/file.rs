@@ -55,6 +55,7 @@ struct Interface {
 /// The frames of a pcap or pcapng file, of any size. It ends after its first error.
 pub struct CaptureFile<'a> {
     reader: Option<Box<dyn PcapReaderIterator + Send + 'a>>,
+    is_pcapng: bool,
     frames: Frames,
 }
 
@@ -79,9 +80,11 @@ impl<'a> CaptureFile<'a> {
         if start.starts_with(&[0x1F, 0x8B]) {
             return Err(FileError::Compressed);
         }
+        let is_pcapng = start.starts_with(b"\n\r\r\n");
         let reader = create_reader(BUFFER, std::io::Cursor::new(start).chain(input));
         Ok(Self {
             reader: Some(reader.map_err(|_| FileError::NotACapture)?),
+            is_pcapng,
             frames: Frames::default(),
         })
     }
@@ -93,6 +96,12 @@ impl Iterator for CaptureFile<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let reader = self.reader.as_mut()?;
         let error = loop {
+            // The parser takes 12 from a block's length, in either byte order, without a check.
+            if self.is_pcapng
+                && matches!(reader.data().get(4..8), Some([..12, 0, 0, 0] | [0, 0, 0, ..12]))
+            {
+                break Some(FileError::Damaged);
+            }
             let next = reader.next().map_err(|error| error.to_owned_vec());
             match next.map(|(length, block)| (length, self.frames.take(&block))) {
                 Ok((length, frame)) => {

@@ -143,3 +143,11 @@ proptest! {
         prop_assert!(CaptureFile::new(&file[..]).map_or(0, Iterator::count) <= file.len() / 16);
     }
 }
+
+#[test]
+fn a_block_shorter_than_its_own_header_is_damage() {
+    let file =
+        [&flap_lab::frames::pcapng(1, &[])[..], &[1, 0, 0, 0x80, 10, 0, 0, 0, 0xFF]].concat();
+    let mut frames = flap_capture::CaptureFile::new(&file[..]).unwrap();
+    assert!(matches!(frames.next(), Some(Err(flap_capture::FileError::Damaged))));
+}

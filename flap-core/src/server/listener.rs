@@ -58,13 +58,15 @@ pub async fn serve<S: Source>(
         tokio::select! {
             accepted = listener.accept() => match accepted {
                 Ok((socket, address)) => {
-                    make_room(&mut strangers);
+                    make_room(&mut strangers, MAX_STRANGERS);
                     let admitted = Arc::new(AtomicBool::new(false));
                     let task = tasks.spawn(run(socket, address, shared.clone(), admitted.clone()));
                     strangers.push_back(Stranger { ip: address.ip(), task, admitted });
                 }
                 Err(error) => {
                     warnings.warn(format_args!("cannot accept a FLAP connection: {error}"));
+                    // Most likely there is no file descriptor left, and the store needs some too.
+                    (0..strangers.len().div_ceil(2)).for_each(|_| make_room(&mut strangers, 1));
                     tokio::time::sleep(ACCEPT_PAUSE).await;
                 }
             },
@@ -89,10 +91,10 @@ async fn run<S: Source>(
     }
 }
 
-/// Drops the oldest stranger of the address that has the most.
-fn make_room(strangers: &mut VecDeque<Stranger>) {
+/// Drops the oldest stranger of the address that has the most, unless there are few.
+fn make_room(strangers: &mut VecDeque<Stranger>, limit: usize) {
     strangers.retain(|s| !s.admitted.load(Ordering::Relaxed) && !s.task.is_finished());
-    if strangers.len() < MAX_STRANGERS {
+    if strangers.len() < limit {
         return;
     }
     let mut counts = std::collections::HashMap::<IpAddr, usize>::new();

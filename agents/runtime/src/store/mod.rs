@@ -3,6 +3,7 @@
 //! The store is read only at start-up.
 
 mod journal;
+mod keep;
 mod log;
 mod segment;
 
@@ -87,7 +88,8 @@ impl Store {
             }
             Err(error) => return Err(failed(error)),
         }
-        Self::load(folder, lock).map_err(failed)
+        keep::unless_it_opens(&folder.join("table"), || Self::load(folder, lock.try_clone()?))
+            .map_err(failed)
     }
 
     fn load(folder: &Path, lock: File) -> io::Result<(Self, Cells, History)> {

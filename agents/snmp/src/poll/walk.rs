@@ -39,7 +39,7 @@ impl Size {
 
     /// Goes down at once to what needs no IP fragments, which a firewall may be dropping.
     pub(crate) fn shrink_after_silence(&mut self) {
-        self.now = self.now.min(2 * FIRST_SIZE).max(8);
+        self.now = self.now.clamp(8, 2 * FIRST_SIZE);
         self.shrink();
     }
 

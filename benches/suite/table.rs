@@ -1,0 +1,144 @@
+//! A large table: its memory, a full sync, a restart, and all three at ten times the size.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use flap_core::client::{Client, Config};
+use flap_core::{Codec, Credentials, Key, Message, NsPrefix, SyncRequest};
+use flap_lab::Accounting;
+
+use crate::accounting::starts;
+use crate::servers::{KEY, SECRET, Server};
+use crate::{block_on, median, setting};
+
+pub(crate) fn lis_config() -> Result<Config> {
+    Ok(Config::new(Credentials::new("lis", Key::from_hex(KEY)?)?))
+}
+
+/// An agent with so many subscribers, and the time that it took to answer them.
+pub(crate) fn loaded(count: u32) -> Result<(Server, Duration)> {
+    let (agent, mut time) = (Server::agent()?, Duration::ZERO);
+    for first in (0..count).step_by(1_000_000) {
+        time += agent.load(&starts(first..count.min(first + 1_000_000))?)?;
+    }
+    Ok((agent, time))
+}
+
+pub(crate) fn run() -> Result<()> {
+    measure(setting("BINDINGS", 1_000_000)?)
+}
+
+pub(crate) fn run_tenfold() -> Result<()> {
+    measure(10 * setting("BINDINGS", 1_000_000)?)
+}
+
+fn measure(count: u32) -> Result<()> {
+    let each = |time: Duration| {
+        format!("{time:.2?}, {:.2} µs each", time.as_secs_f64() * 1e6 / f64::from(count))
+    };
+    let (mut agent, time) = loaded(count)?;
+    println!(
+        "{count} Starts: {}; agent {} bytes each",
+        each(time),
+        agent.memory("VmRSS")? / u64::from(count)
+    );
+
+    let (time, sample) = block_on(sync(&agent, count))?;
+    let tokenising = tokenise(&sample).mul_f64(f64::from(count) / sample.len() as f64);
+    println!(
+        "full sync over TLS-PSK: {}; quick-xml tokenises it in {tokenising:.2?}: {:.1} times",
+        each(time),
+        time.div_duration_f64(tokenising)
+    );
+
+    let began = Instant::now();
+    let lis = Server::lis(&agent, "subnet,city\n192.0.2.0/24,Nowhere\n", "plaintext = true")?;
+    lis.wait_for("flap_bindings", count.into())?;
+    println!(
+        "a LIS is in step: {}; LIS {} bytes each",
+        each(began.elapsed()),
+        lis.memory("VmRSS")? / u64::from(count)
+    );
+    drop(lis);
+
+    agent.kill();
+    let began = Instant::now();
+    let agent = agent.start()?.context("flap is missing")?;
+    println!("restart after kill -9, to the first answer: {}", each(began.elapsed()));
+    agent.wait_for("flap_bindings", count.into())
+}
+
+/// The median time of three, with each answer read into a `Report`. Also gives some of the XML.
+async fn sync(agent: &Server, count: u32) -> Result<(Duration, Vec<Vec<u8>>)> {
+    let client = Client::connect(&agent.stream.to_string(), &lis_config()?).await?;
+    let (mut codec, mut sample, mut times) = (Codec::default(), Vec::new(), Vec::new());
+    codec.adopt(&NsPrefix::standard())?;
+    let mut answers = client.sync(SyncRequest::full()).await?;
+    while let Some(report) = answers.next().await {
+        if sample.len() < 100_000 {
+            let mut xml = Vec::new();
+            codec.encode(&Message::SyncResponse(report?), &mut xml);
+            sample.push(xml);
+        }
+    }
+    for _ in 0..if count > 2_000_000 { 1 } else { 3 } {
+        let (began, mut received) = (Instant::now(), 0);
+        let mut answers = client.sync(SyncRequest::full()).await?;
+        while answers.next().await.transpose()?.is_some() {
+            received += 1;
+        }
+        ensure!(received == count, "the sync gave {received} bindings");
+        times.push(began.elapsed());
+    }
+    Ok((median(times), sample))
+}
+
+/// Only events are read: no attribute is parsed, no name resolved, and nothing kept.
+fn tokenise(messages: &[Vec<u8>]) -> Duration {
+    let text = String::from_utf8_lossy(&messages.concat()).into_owned();
+    let round = |_| {
+        let (began, mut reader) = (Instant::now(), quick_xml::Reader::from_str(&text));
+        while !matches!(
+            std::hint::black_box(reader.read_event()),
+            Ok(quick_xml::events::Event::Eof) | Err(_)
+        ) {}
+        began.elapsed()
+    };
+    median((0..5).map(round).collect())
+}
+
+/// Subscribers come and go on ever new addresses, for many times the retention.
+pub(crate) fn run_churn() -> Result<()> {
+    const PRESENT: u32 = 100_000;
+    let agent = Server::agent_with("retention = '2s'")?;
+    let lis = Server::lis(&agent, "subnet,city\n192.0.2.0/24,Nowhere\n", "plaintext = true")?;
+    agent.load(&starts(0..PRESENT)?)?;
+    let began = Instant::now();
+    for round in 1..=40 {
+        let stop = |(place, number): (usize, u32)| {
+            Accounting::stop(&format!("{number:012X}"))
+                .bytes(4, [192, 0, 2, 1])
+                .nas("bras1")
+                .encode(place as u8, SECRET.as_bytes())
+        };
+        agent.load(&starts(round * PRESENT..(round + 1) * PRESENT)?)?;
+        agent.load(
+            &((round - 1) * PRESENT..round * PRESENT)
+                .enumerate()
+                .map(stop)
+                .collect::<Result<Vec<_>, _>>()?,
+        )?;
+        std::thread::sleep((Duration::from_secs(3) * round).saturating_sub(began.elapsed()));
+        if round % 5 == 0 {
+            lis.wait_for("flap_bindings", PRESENT.into())?;
+            let [agent, disk, lis] = [agent.memory("VmRSS")?, agent.disk()?, lis.memory("VmRSS")?]
+                .map(|bytes| bytes / 1_000_000);
+            println!(
+                "after {} changes, {:.0?}: agent {agent} MB, disk {disk} MB, LIS {lis} MB",
+                round * 2 * PRESENT,
+                began.elapsed()
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,105 @@
+//! Writes a few good inputs for each target into `corpus/`.
+
+use flap_fuzz::NEXT;
+use flap_lab::{Accounting, Dhcp4, Dhcp6, Mib, frames};
+
+fn main() -> std::io::Result<()> {
+    let frame = |head: &str, body: &str| format!("{head} {}\r\n{body}END\r\n", body.len());
+    let greeting = "Content-Type: application/beep+xml\r\n\r\n<greeting/>";
+    let start = "Content-Type: application/beep+xml\r\n\r\n<start number='1'><profile uri='p' encoding='base64'>YQ==</profile></start>";
+    let beep = [
+        frame("RPY 0 0 . 0", greeting),
+        frame(&format!("MSG 0 1 . {}", greeting.len()), start),
+        frame("MSG 1 0 * 0", "a"),
+        frame("MSG 1 0 . 1", "b"),
+        "SEQ 1 0 9999\r\n".into(),
+    ];
+
+    let attributes = |request: &Accounting| request.encode(0, b"s").unwrap().split_off(20);
+    let [lac, lns] = Accounting::wholesale("line", [10, 0, 0, 1]);
+    let share = Accounting::start("n").nas("bras1").port("p").nested(
+        241,
+        &[6],
+        &[(3, &[10, 0, 0, 9]), (8, &[0, 0, 0, 1]), (9, &[0, 0, 4, 0]), (10, &[0, 0, 8, 0])],
+    );
+    let mobile = Accounting::interim("m")
+        .ip([10, 0, 0, 2])
+        .bytes(30, "02-00-00-00-00-01:x")
+        .vendor(10415, &[(1, b"001010000000001"), (22, &[129, 0, 0xF1, 0x10, 0, 0, 1, 2])]);
+    let radius = [
+        Accounting::subscriber(1).bytes(123, [0, 16, 0x20, 1]).integer(55, 1),
+        lac,
+        lns,
+        share,
+        mobile,
+        Accounting::stop("n").nas("bras1"),
+        Accounting::status(7).nas("bras1"),
+    ];
+
+    let dhcp4 = [3, 5, 13, 7].map(|kind| {
+        Dhcp4::new(kind, 1)
+            .yiaddr([10, 0, 0, 1])
+            .ciaddr([10, 0, 0, 1])
+            .giaddr([10, 0, 0, 9])
+            .circuit("c")
+            .seconds(51, 99)
+            .option(54, [192, 0, 2, 1])
+            .bytes()
+    });
+    let (address, link) = ("2001:db8:1::".parse().unwrap(), "2001:db8::9".parse().unwrap());
+    let dhcp6 = [(3, 128), (7, 128), (7, 56), (15, 128), (8, 128)].map(|(kind, length)| {
+        Dhcp6::new(kind, 1).lease(address, length, 99).relayed(link).option(18, "line").0
+    });
+    let captured: Vec<_> = frames::ip_packets(
+        "192.0.2.1:67".parse().unwrap(),
+        "192.0.2.2:67".parse().unwrap(),
+        &dhcp4[1],
+        200,
+    )
+    .iter()
+    .map(|packet| (1, frames::ethernet(packet, 2)))
+    .collect();
+
+    let mut mib = Mib::switch("sw", [2; 6], 2);
+    mib.learn([4; 6], 1, 1).learn_plain([6; 6], 2).neighbour(2, [8; 6], "core", 0x28).resolve(
+        [10, 0, 0, 1].into(),
+        [4; 6],
+        1,
+    );
+    let walk = ".1.3.6.1.2.1.1.5.0 = STRING: \"sw\"\n.1.3.6.1.2.1.17.1.1.0 = Hex-STRING: 02 00 00\n00 00 01\n.1.3.6.1.2.1.17.4.3.1.2.2.0.0.0.0.2 = INTEGER: up(1)\n";
+    let held = "<locationRequest xmlns='urn:ietf:params:xml:ns:geopriv:held' responseTime='8'><locationType exact='true'>civic geodetic locationURI</locationType>\
+        <device xmlns='urn:ietf:params:xml:ns:geopriv:held:id'><ip v='4'>10.0.0.1</ip><udpport>1</udpport><uri>tel:+1</uri><imsi>1</imsi><mac>02-00-00-00-00-01</mac></device>\
+        <measurements xmlns='urn:ietf:params:xml:ns:geopriv:lm' time='2020-01-01T00:00:00Z'><lldp xmlns='urn:ietf:params:xml:ns:geopriv:lm:lldp'><chassis type='4'>7377</chassis><port>01</port></lldp></measurements></locationRequest>";
+    let answer = "<locationResponse xmlns='urn:ietf:params:xml:ns:geopriv:held'><presence><Circle><pos>1 2 3</pos><radius>1</radius></Circle>\
+        <civicAddress xmlns='urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr'><country>GB</country></civicAddress><timestamp>2020-01-01T00:00:00Z</timestamp></presence></locationResponse>";
+    let notification = "<ntfy xsi:type='enet:ntfy' xmlns:v='urn:v' x:seen='2020-01-01T00:00:00Z'><enet:terminal><ip>10.0.0.1</ip></enet:terminal>\
+        <enet:access time='2020-01-01T00:00:00Z'><v:a b='&amp;'>c<![CDATA[d]]></v:a></enet:access></ntfy>";
+    let wiremap = "Title\nswitch;port;nas;circuit-id;mac;subnet;lis;country;city;lat;lon;radius\nsw;Gi1/0/4;;;;;;GB;\"A\";1,5;2;3\n;;n;0x01;0200.0000.0001;10.0.0.0/8;https://a/;;;;;\n";
+
+    let seeds: [(&str, Vec<Vec<u8>>); 9] = [
+        ("beep", vec![beep.concat().into()]),
+        (
+            "flap",
+            vec![
+                notification.into(),
+                "<sync since='2020-01-01T00:00:00Z'/>".into(),
+                "<ns-prefix xmlns:a='urn:a'/>".into(),
+                "<error code='500'>a</error>".into(),
+            ],
+        ),
+        ("radius", vec![radius.each_ref().map(attributes).join(NEXT)]),
+        ("dhcp4", vec![dhcp4.join(NEXT)]),
+        ("dhcp6", vec![dhcp6.join(NEXT)]),
+        ("capture", vec![frames::pcap(1, &captured), frames::pcapng(1, &captured)]),
+        ("walk", vec![mib.to_snmprec().into(), walk.into()]),
+        ("held", vec![held.into(), answer.into()]),
+        ("wiremap", vec![wiremap.into()]),
+    ];
+    for (target, inputs) in seeds {
+        std::fs::create_dir_all(format!("corpus/{target}"))?;
+        inputs.iter().enumerate().try_for_each(|(number, input)| {
+            std::fs::write(format!("corpus/{target}/seed-{number}"), input)
+        })?;
+    }
+    Ok(())
+}

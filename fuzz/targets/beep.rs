@@ -1,0 +1,25 @@
+#![no_main]
+
+use flap_core::beep::{Event, Limits, Reply, Role, Session};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let (mut session, mut out) =
+        (Session::new(Role::Listener, &["p"], Limits::default()), Vec::new());
+    for piece in input.chunks(61) {
+        session.handle_input(piece);
+        loop {
+            match session.poll_event() {
+                Err(_) => return,
+                Ok(None) => break,
+                Ok(Some(Event::StartRequested { profiles, .. })) => {
+                    drop(profiles.first().map(|it| session.accept(it)))
+                }
+                Ok(Some(Event::Message { channel, payload })) => {
+                    drop(session.reply(channel, Reply::Positive(payload)))
+                }
+                Ok(Some(_)) => {}
+            }
+        }
+        session.poll_output(&mut out);
+    }
+});

@@ -1,0 +1,109 @@
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::Signal;
+
+use crate::model::{Model, NO_ROWS};
+use crate::support::*;
+
+/// `KILLS=200` is the long form.
+#[test]
+fn kill_9_under_load_loses_nothing_that_was_answered_and_brings_nothing_back() {
+    let kills: u32 = std::env::var("KILLS").map_or(8, |count| count.parse().unwrap());
+    let (mut agent, mut model) = (Agent::start(CONFIG), Model::new());
+    let mut lis = Lis::start(PLAIN, NO_ROWS, &[&agent]);
+    let (began, mut interrupted) = (Instant::now(), 0);
+    model.churn(1500, &agent);
+    let round_time = began.elapsed();
+    for kill in 0..kills {
+        let (changes, radius, is_agent) =
+            (model.plan(1500), agent.address("radius"), kill % 4 != 3);
+        let delay = round_time.mul_f64(model.random.f64() * 0.8);
+        let unanswered = std::thread::scope(|scope| {
+            let load = scope.spawn(|| model.send(changes, radius, PATIENCE));
+            std::thread::sleep(delay);
+            if is_agent {
+                agent.process.kill()
+            } else {
+                lis.process.kill()
+            }
+            load.join().unwrap()
+        });
+        interrupted += u32::from(!unanswered.is_empty());
+        if is_agent {
+            agent.crash(|_| {})
+        } else {
+            lis.crash(|| {})
+        }
+        model.check_agent(&agent, &unanswered);
+        model.deliver(unanswered, &agent);
+        model.check_lis(&lis);
+    }
+    model.check_agent(&agent, &[]);
+    println!("{kills} kills, of which {interrupted} left requests unanswered");
+}
+
+#[test]
+fn with_two_agents_and_two_lises_stopping_each_in_turn_fails_no_request() {
+    let mut agents = [Agent::start(CONFIG), Agent::start(CONFIG)];
+    let map: String = (1..=99).map(|line| format!("bras1,line-{line},Street,{line}\n")).collect();
+    let mut lises = [(); 2].map(|()| {
+        Lis::start(
+            PLAIN,
+            &format!("nas,circuit-id,street,number\n{map}"),
+            &[&agents[0], &agents[1]],
+        )
+    });
+    let (servers, mut line) = (lises.each_ref().map(|lis| lis.process.address("held")), 0);
+    let ask = |ip: u8| {
+        let body =
+            request("responseTime='emergencyDispatch'", &device(&format!("<ip>10.0.0.{ip}</ip>")));
+        let answers = servers.iter().filter_map(|server| exchange(*server, 1, POST, &body).ok());
+        answers.map(|reply| reply.gist()).find(|gist| gist.ends_with("Street"))
+    };
+    // 10.0.0.1 stays, and 10.0.0.2 moves at each step. A stopped agent misses that.
+    let mut step = |nases: &[std::net::SocketAddr]| {
+        line += 1;
+        for nas in nases {
+            let start =
+                subscriber(&line.to_string(), [10, 0, 0, line.min(2)], &format!("line-{line}"));
+            flap_lab::Nas::new(*nas, SECRET).unwrap().send(&start).unwrap();
+        }
+        assert_eq!(ask(line.min(2)), Some(format!("{line} Street")));
+        line
+    };
+    let radius = |agents: &[Agent; 2]| agents.each_ref().map(|agent| agent.address("radius"));
+    step(&radius(&agents));
+    let (stop, stopped) = std::sync::mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        let _stop = stop;
+        scope.spawn(move || {
+            while stopped.recv_timeout(Duration::from_millis(5))
+                == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+            {
+                assert_eq!(ask(1).as_deref(), Some("1 Street"));
+            }
+        });
+        let are_in_step = |lises: &[Lis; 2]| {
+            lises.iter().all(|lis| {
+                lis.process.metric("flap_link_connected") == 2.0
+                    && lis.process.metric("flap_link_lag") == 0.0
+            })
+        };
+        for (at, signal) in [(0, Signal::SIGKILL), (1, Signal::SIGTERM)] {
+            let (other, mut latest) = (radius(&agents)[1 - at], 0);
+            agents[at].process.signal(signal);
+            agents[at].process.child.wait().unwrap();
+            agents[at].crash(|_| latest = step(&[other]));
+            wait_until(|| are_in_step(&lises));
+            assert_eq!(
+                ask(2),
+                Some(format!("{latest} Street")),
+                "the returning agent's stale binding loses"
+            );
+            lises[at].process.signal(signal);
+            lises[at].process.child.wait().unwrap();
+            lises[at].crash(|| assert!(step(&radius(&agents)) > latest));
+            wait_until(|| are_in_step(&lises));
+        }
+    });
+}

@@ -1,0 +1,11 @@
+//! flap under faults, compared with a model of what it acknowledged. A test that needs another
+//! program or root is ignored unless asked for.
+
+mod disk;
+mod kills;
+mod limits;
+mod links;
+mod model;
+mod stored;
+#[path = "../support/mod.rs"]
+mod support;
