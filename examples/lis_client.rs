@@ -21,11 +21,13 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let [agent, identity, key_file, caller] = &args[..] else {
         return Err("usage: lis_client HOST:PORT IDENTITY KEY-FILE ADDRESS".into());
     };
-    let key = flap_core::Key::from_hex(&std::fs::read_to_string(key_file)?)?;
+    let key = flap_core::Key::from_hex(
+        &std::fs::read_to_string(key_file).map_err(|error| format!("{key_file}: {error}"))?,
+    )?;
     let mut follower = Follower::new(agent, Config::new(Credentials::new(identity, key)?));
     let caller: IpAddr = caller.parse()?;
 
-    let (mut table, mut next_table) = (Table::new(), None);
+    let (mut table, mut next_table, mut has_table) = (Table::new(), None, false);
     let (mut client, mut told) = (None, None);
     loop {
         match follower.next().await {
@@ -35,12 +37,15 @@ async fn main() -> Result<(), Box<dyn Error>> {
             Event::Change(report) => {
                 apply(next_table.as_mut().unwrap_or(&mut table), report.binding)
             }
-            Event::Synced => table = next_table.take().unwrap_or(table),
+            Event::Synced => (table, has_table) = (next_table.take().unwrap_or(table), true),
             Event::Disconnected { error, .. } => {
                 eprintln!("{error}; trying again");
                 (client, next_table) = (None, None);
             }
             _ => {}
+        }
+        if !has_table {
+            continue;
         }
         let line = match look_up(&table, caller) {
             Some(binding) => describe(binding),
@@ -52,7 +57,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
             }
             None => "not known".to_owned(),
         };
-        if client.is_some() && told.replace(line.clone()).as_ref() != Some(&line) {
+        if told.replace(line.clone()).as_ref() != Some(&line) {
             println!("{caller}: {line}");
         }
     }

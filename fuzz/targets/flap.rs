@@ -1,7 +1,10 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    if let Ok(message) = flap_core::Codec::default().decode(input) {
-        flap_fuzz::check_round_trip(&message);
+    let (codec, mut xml) = (flap_core::Codec::default(), Vec::new());
+    if let Ok(message) = codec.decode(input) {
+        // Writing adds a default namespace, so it is the second trip that must change nothing.
+        codec.encode(&message, &mut xml);
+        flap_fuzz::check_round_trip(&codec.decode(&xml).unwrap());
     }
 });

@@ -119,6 +119,8 @@ pub(crate) struct Fact {
     pub(crate) time: i64,
     pub(crate) expires: Option<i64>,
     pub(crate) ended: Option<i64>,
+    /// Of a departure that an agent was asked about, and that was no mere expiry: when it had begun.
+    pub(crate) began: Option<i64>,
     /// It is a departure after which the old line must not be used.
     pub(crate) is_doubted: bool,
     /// `None` for a departure whose attachment was never seen.
@@ -151,6 +153,14 @@ impl Fact {
             time,
             expires: binding.access.expires.map(Timestamp::as_millisecond),
             ended: (!binding.is_attached()).then_some(time),
+            began: binding
+                .access
+                .content
+                .attributes
+                .iter()
+                .find(|it| it.name() == "began")
+                .and_then(|it| it.value().parse().ok())
+                .map(Timestamp::as_millisecond),
             is_doubted: binding.extensions.find(&Namespace::EXT, "doubted").is_some(),
             line: None,
         };
@@ -211,7 +221,11 @@ impl Fact {
     /// the departure may be a later holder's.
     pub(crate) fn ended_by(self, departure: Self) -> Self {
         match self.has_holder_of(&departure) && !departure.is_doubted {
-            true => Self { ended: self.ended.min(departure.ended).or(departure.ended), ..self },
+            true => Self {
+                ended: self.ended.min(departure.ended).or(departure.ended),
+                began: departure.began,
+                ..self
+            },
             false => departure,
         }
     }
@@ -336,7 +350,7 @@ impl Line {
         };
         let cells = [
             (equipment.unwrap_or_default(), device),
-            ("port", self.port.as_ref().map(SmolStr::to_string)),
+            ("port", self.port.as_ref().map(|port| cell_text(port))),
             ("circuit-id", self.circuit.as_deref().map(id_text)),
             ("remote-id", self.remote.as_deref().map(id_text)),
             ("bssid", self.bssid.map(|bssid| Mac(bssid).to_string())),
@@ -347,6 +361,18 @@ impl Line {
     }
 }
 
+/// In hex, if the wiremap would take it for a slip.
+fn cell_text(text: &str) -> String {
+    let is_suspect = flap_sheet::is_date(text)
+        || flap_sheet::is_rounded_number(text)
+        || crate::wiremap::is_range(text);
+    if is_suspect || text.to_lowercase().starts_with("0x") {
+        format!("0x{}", hex::encode(text))
+    } else {
+        text.to_owned()
+    }
+}
+
 /// An id as a wiremap's cell must give it.
 fn id_text(id: &[u8]) -> String {
     let text =
@@ -354,7 +380,7 @@ fn id_text(id: &[u8]) -> String {
     match text.filter(|text| {
         !text.is_empty() && text.trim() == *text && !text.to_lowercase().starts_with("0x")
     }) {
-        Some(text) => text.to_owned(),
+        Some(text) => cell_text(text),
         None => format!("0x{}", hex::encode(id)),
     }
 }

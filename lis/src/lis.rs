@@ -150,6 +150,11 @@ impl Lis {
             ));
         }
         self.audit.reopen(&settings.held.audit_log)?;
+        tracing::info!(
+            "the wiremap had {} rows, and now has {}",
+            old.wiremap.rows(),
+            settings.wiremap.rows()
+        );
         self.apply(settings);
         Ok(())
     }

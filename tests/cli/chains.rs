@@ -195,6 +195,29 @@ fn a_silent_agent_does_not_hold_an_answer_past_its_response_time() {
 }
 
 #[test]
+fn an_end_that_only_a_twin_heard_counts_even_for_a_new_lis_and_an_expiry_does_not() {
+    let (deaf, twin) = (Agent::start(CONFIG), Agent::start(CONFIG));
+    let starved = Agent::start(&format!("{CONFIG}lifetime = '1s'\ninterim-interval = '300ms'"));
+    for (session, host) in [("a", 1), ("b", 2), ("c", 3)] {
+        for agent in [&deaf, &twin, &starved] {
+            agent.nas().send(&subscriber(session, [10, 0, 0, host], "line-1")).unwrap();
+        }
+    }
+    let stop = |session| Accounting::stop(session).nas("bras1");
+    for request in [stop("a"), stop("b"), subscriber("d", [10, 0, 0, 2], "line-2"), stop("d")] {
+        twin.nas().send(&request).unwrap();
+    }
+    wait_until(|| starved.process.metric("flap_bindings") == 0.0);
+    let mut lis = Lis::start(PLAIN, WIREMAP, &[&deaf, &twin, &starved]);
+    rewrite(&lis.path("lis.toml"), "[admin]", "last-known = '1ms'\n[admin]");
+    lis.process.reload();
+    wait_until(|| {
+        ["10.0.0.1", "10.0.0.2", "10.0.0.3"].map(|ip| lis.locate(ip))
+            == ["locationUnknown", "locationUnknown", "1 High Street"]
+    });
+}
+
+#[test]
 fn an_agent_left_with_a_stale_binding_is_told_and_one_that_is_down_still_counts() {
     let (old, mut new) = (Agent::start(CONFIG), Agent::start(CONFIG));
     let mut lis = Lis::start(PLAIN, WIREMAP, &[&old, &new]);

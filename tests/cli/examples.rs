@@ -38,6 +38,7 @@ fn the_lis_client_follows_an_address_through_a_crash() {
     agent.crash(|_| {});
     agent.nas().send(&subscriber("b", [10, 0, 0, 1], "d").port("two")).unwrap();
     client.out.wait_for("port-id=\"two\"");
+    assert_eq!(client.out.seen.len(), 2);
 }
 
 #[test]

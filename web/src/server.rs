@@ -158,8 +158,21 @@ async fn connect(
             let vouched_by = caller.names.as_ref().map(|_| tls);
             converse(stream, caller, &*site, vouched_by, stopping).await;
         }
-        Ok(Err(error)) => tracing::debug!("TLS with {} failed: {error}", caller.address),
+        Ok(Err(error)) => report_handshake(&caller, &error),
         Err(_) => {}
+    }
+}
+
+/// Anyone can cause these, so at most one in ten seconds is a warning.
+fn report_handshake(caller: &Caller, error: &io::Error) {
+    static LAST: std::sync::Mutex<Option<std::time::Instant>> = std::sync::Mutex::new(None);
+    let is_refusal = error.kind() == io::ErrorKind::InvalidData;
+    match LAST.lock() {
+        Ok(mut last) if is_refusal && last.is_none_or(|last| last.elapsed() > PATIENCE) => {
+            *last = Some(std::time::Instant::now());
+            tracing::warn!("TLS with {} failed: {error}", caller.address);
+        }
+        _ => tracing::debug!("TLS with {} failed: {error}", caller.address),
     }
 }
 

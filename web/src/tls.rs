@@ -48,6 +48,10 @@ fn key_failure(path: &Path, error: rustls::Error) -> TlsError {
         rustls::Error::InconsistentKeys(_) => {
             failure(path, "it is not the key of the certificate, which must come first in its file")
         }
+        other if other.to_string().contains("UnsupportedCertVersion") => failure(
+            path,
+            "its certificate is of version 1; sign it again with an extension, such as subjectAltName",
+        ),
         other => failure(path, format_args!("it cannot be used with the certificate: {other}")),
     }
 }

@@ -255,7 +255,10 @@ impl<'a> Transaction<'a> {
         let Some(time) = when(&mut binding).map(|time| time.max(binding.access.time)) else {
             return;
         };
-        let began = binding.access.time.as_millisecond().to_le_bytes();
+        let mut began = binding.access.time.as_millisecond().to_le_bytes().to_vec();
+        began.extend(
+            binding.access.expires.filter(|expires| *expires <= time).map(|_| record::LAPSED),
+        );
         binding.access = Access::departure(time);
         self.pack(&binding, mac, &began);
         self.put_ended(hash, kind);

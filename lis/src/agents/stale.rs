@@ -39,6 +39,16 @@ pub(crate) fn outdated_at(held: &Fact, news: &Fact) -> Option<i64> {
         None => (!is_same && news.time > held.time).then_some(news.time),
         // A poller's departure, or an expiry, may only mean that this agent has lost its source.
         Some(_) if matches!(news.name.technology, Technology::Enet | Technology::Arp) => None,
+        // It was this attachment, or a later one, that a source said was over.
+        Some(ended)
+            if !news.is_doubted
+                && ended >= held.time
+                && news
+                    .began
+                    .is_some_and(|began| began + if is_same { SLACK } else { 0 } >= held.time) =>
+        {
+            Some(ended)
+        }
         Some(ended) if news.expires.is_some_and(|expires| ended + SLACK >= expires) => None,
         Some(_) if held.expires.zip(news.expires).is_some_and(|(ours, its)| ours > its + SLACK) => {
             None

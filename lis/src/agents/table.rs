@@ -8,10 +8,12 @@ use hashbrown::DefaultHashBuilder;
 use ipnet::IpNet;
 
 use super::index::Index;
-use crate::fact::{Fact, Handle, Name};
+use crate::fact::{Fact, Handle, Name, Technology};
 
 /// More terminals than this with one MAC, IMSI or MSISDN say nothing of a device.
 pub(crate) const MOST_WITH_ONE_HANDLE: usize = 64;
+
+const MOST_TECHNOLOGIES: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct Table {
@@ -25,6 +27,8 @@ pub(crate) struct Table {
     /// The slots that hold departures, each with when it was put there.
     departed: VecDeque<(i64, u32)>,
     pub(crate) attached: usize,
+    /// Those that it has ever had.
+    technologies: Vec<Technology>,
     scratch: Vec<u8>,
 }
 
@@ -56,6 +60,10 @@ impl Table {
         slots.filter_map(|slot| Some((slot, self.fact(slot)?))).find(|(_, fact)| fact.name == *name)
     }
 
+    pub(crate) fn may_collect(&self, technology: &Technology) -> bool {
+        self.technologies.is_empty() || self.technologies.contains(technology)
+    }
+
     pub(crate) fn get(&self, name: &Name) -> Option<Fact> {
         self.slot_of(name).map(|(_, fact)| fact)
     }
@@ -81,6 +89,11 @@ impl Table {
             && fact.name.handle != Handle::host(ip)
         {
             self.lengths[usize::from(ip.is_ipv6())] |= 1 << length;
+        }
+        if self.technologies.len() < MOST_TECHNOLOGIES
+            && !self.technologies.contains(&fact.name.technology)
+        {
+            self.technologies.push(fact.name.technology.clone());
         }
         match fact.ended {
             Some(_) => self.departed.push_back((now, slot)),

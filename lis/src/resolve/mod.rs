@@ -39,6 +39,9 @@ use trace::{Choice, Trace};
 /// How long a recipient may keep a location that may soon be bettered.
 const BRIEF_RETENTION: Duration = Duration::from_secs(30);
 
+/// How long an exact answer waits for an agent that might contradict it.
+const DISSENT_TIME: Duration = Duration::from_millis(100);
+
 pub(crate) struct Inquiry<'a> {
     /// The most telling first.
     pub(crate) subjects: &'a [Subject],
@@ -81,7 +84,9 @@ pub(crate) async fn locate(
     let mut replies = Vec::new();
     let mut traces = trace_all(state, inquiry, &replies, &mut Notes::off());
     let mut is_cut_short = false;
-    if state.roster.iter().any(|agent| !is_exact(&traces) || must_ask(agent, inquiry)) {
+    if state.roster.iter().any(|agent| !is_exact(&traces) || must_ask(agent, inquiry))
+        || dissenters(&traces).next().is_some()
+    {
         is_cut_short = Box::pin(ask_agents(state, inquiry, &mut traces, &mut replies, notes)).await;
     }
     if notes.is_on() {
@@ -190,6 +195,10 @@ fn best(traces: Traces) -> Result<(usize, Trace), Failure> {
     })
 }
 
+fn dissenters(traces: &Traces) -> impl Iterator<Item = usize> {
+    traces.iter().flatten().flat_map(|trace| trace.dissenters.iter().copied())
+}
+
 fn must_ask(agent: &Agent, inquiry: &Inquiry<'_>) -> bool {
     let link = agent.link.read();
     link.client.is_some()
@@ -209,7 +218,8 @@ async fn ask_agents(
     let (began, mut is_cut_short) = (Instant::now(), false);
     let (mut asked, mut waiting, mut pending) = (Vec::new(), Vec::new(), FuturesUnordered::new());
     loop {
-        let is_wanted = |at: usize| !is_exact(traces) || must_ask(&state.roster[at], inquiry);
+        let is_needed = |at: usize| !is_exact(traces) || must_ask(&state.roster[at], inquiry);
+        let is_wanted = |at: usize| is_needed(at) || dissenters(traces).any(|other| other == at);
         for want in traces.iter().flatten().flat_map(|trace| &trace.wants) {
             for (at, agent) in state.roster.iter().enumerate().filter(|(at, _)| is_wanted(*at)) {
                 let client =
@@ -236,6 +246,11 @@ async fn ask_agents(
                 true => began + inquiry.deadline.saturating_duration_since(began) / 2,
                 false => inquiry.deadline,
             };
+        let deadline = if waiting.iter().any(|(at, _)| is_needed(*at)) {
+            deadline
+        } else {
+            deadline.min(began + DISSENT_TIME)
+        };
         let Ok(Some((key @ (at, want), answer))) = timeout_at(deadline, pending.next()).await
         else {
             for (at, want) in waiting {

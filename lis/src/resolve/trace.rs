@@ -8,7 +8,7 @@ use super::chain::{Chain, Linker};
 use super::evidence::{Evidence, Facts};
 use super::{Notes, Pin, Precision, Step, StepKind, Subject, Want};
 use crate::Wiremap;
-use crate::fact::{Handle, Line};
+use crate::fact::{Handle, Line, Technology};
 use crate::held::Failure;
 use crate::wiremap::{Clues, Destination, Match, Rank};
 
@@ -28,6 +28,8 @@ pub(crate) struct Trace {
     pub(super) choices: SmallVec<[Choice; 1]>,
     pub(super) pin: Pin,
     pub(super) wants: SmallVec<[Want; 2]>,
+    /// The agents that collect what this rests on, and do not have it. One may have heard of its end.
+    pub(super) dissenters: SmallVec<[usize; 2]>,
 }
 
 impl Trace {
@@ -158,7 +160,8 @@ pub(crate) fn trace(
             true
         }
     });
-    let trace = Trace { choices, pin: chain.pin.clone(), wants };
+    let trace =
+        Trace { choices, pin: chain.pin.clone(), wants, dissenters: dissenters(evidence, &chain) };
     if notes.is_on() {
         let is_passed_over = |(at, choice): &(usize, &Choice)| {
             choice.row.rival.is_some()
@@ -173,6 +176,22 @@ pub(crate) fn trace(
         notes.missing = (!trace.is_exact()).then(|| missing_link(subject, &chain));
     }
     Ok(trace)
+}
+
+fn dissenters(evidence: &Evidence<'_>, chain: &Chain) -> SmallVec<[usize; 2]> {
+    // A poller's departure overrules nobody.
+    let first = chain.facts.first().filter(|it| {
+        it.is_live && ![Technology::Enet, Technology::Arp].contains(&it.fact.name.technology)
+    });
+    let Some(name) = first.map(|it| &it.fact.name) else { return SmallVec::new() };
+    let agrees = |at: usize| {
+        chain.facts.iter().any(|it| it.agent == at && it.is_live && it.fact.name == *name)
+    };
+    let roster = evidence.state.roster.iter().enumerate();
+    roster
+        .filter(|(at, agent)| !agrees(*at) && agent.table.read().may_collect(&name.technology))
+        .map(|(at, _)| at)
+        .collect()
 }
 
 fn missing_link(subject: &Subject, chain: &Chain) -> String {

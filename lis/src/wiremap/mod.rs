@@ -14,6 +14,7 @@ use smallvec::SmallVec;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
 pub(crate) use keys::{Rank, parse_mac};
+pub(crate) use row::is_range;
 
 use crate::Place;
 use crate::fact::{Bytes, Equipment, Line};

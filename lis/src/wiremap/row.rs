@@ -50,6 +50,13 @@ pub(super) fn read(cells: &Cells<'_, Column>, rules: WiremapRules) -> Result<Row
         }
     }
     check_keys(pattern, rules)?;
+    let port =
+        cells.iter().find(|(column, _)| *column == Column::Key(Key::Port)).map(|(_, text)| text);
+    if let Some(port) = port.filter(|port| pattern.has(Key::Switch) && is_range(port)) {
+        return Err(format!(
+            "the port {port:?} is a range; give each port a row, or leave it empty for the whole switch"
+        ));
+    }
     values.sort_unstable_by_key(|(key, _)| *key);
     let shape = shape(coordinates)?;
     let destination = match (lis, fields.is_empty() && shape.is_none()) {
@@ -63,6 +70,16 @@ pub(super) fn read(cells: &Cells<'_, Column>, rules: WiremapRules) -> Result<Row
         (None, false) => Destination::Place(place(fields, shape, pattern, rules)?),
     };
     Ok(Row { pattern, values, destination })
+}
+
+/// Such as `Gi1/0/1-12`.
+pub(crate) fn is_range(port: &str) -> bool {
+    let ends = port.rsplit_once('/').and_then(|(_, last)| last.split_once('-'));
+    ends.is_some_and(|(from, to)| {
+        from.trim()
+            .parse::<u16>()
+            .is_ok_and(|from| to.trim().parse::<u16>().is_ok_and(|to| from < to))
+    })
 }
 
 fn check_mangling(text: &str, could_be_date: bool) -> Result<(), &'static str> {
@@ -100,7 +117,7 @@ fn key_value(key: Key, text: &str, pattern: &mut Pattern) -> Result<Bytes, &'sta
             }
         }),
         Key::Relay | Key::TunnelSource => address(),
-        Key::Port => Ok(keys::port(text)),
+        Key::Port => Ok(keys::port(&String::from_utf8_lossy(&id()?))),
         Key::Circuit => Ok(keys::circuit(&id()?)),
         Key::Remote => Ok(keys::remote(&id()?)),
         Key::Hwaddr | Key::Bssid => {

@@ -73,6 +73,7 @@ fn an_error_names_the_row_and_the_cause() {
         ("sw,2,,,,UK,A", "is GB in ISO 3166"),
         ("sw,2,,,,GB,A,48,14,11,58,,", "cell 10 is under no heading"),
         ("sw,2,,,,GB,Rose Court, Mill Lane,,", "more cells than headings"),
+        ("sw,Gi1/0/1-12,,,,GB,A", "is a range"),
         ("sw,2,,,,,", "no location and no lis"),
         ("sw,2,,,ftp://x/,,", "the lis is not a URL"),
         ("sw,2,,,,,,91,0", "the latitude 91 is out of range"),
@@ -111,6 +112,13 @@ fn the_most_specific_row_wins_and_a_tie_is_an_error() {
     }
     assert_eq!(best(&map(&[rows[0], "floor-2,gi1/0/4,,,other"]), clues), "tie");
     assert_eq!(best(&map(&[rows[0], "floor-2,gi1/0/4,,,port"]), clues), "port");
+}
+
+#[test]
+fn a_port_that_looks_like_a_date_is_exported_in_a_form_that_reads_back() {
+    let line = port("01/01/04");
+    let map = parse(format!("switch,port,city\nfloor-2,{},Here", line.cells()[1].1)).unwrap();
+    assert_eq!(best(&map, Clues { line: Some(&line), ..Clues::default() }), "Here");
 }
 
 #[test]

@@ -19,6 +19,9 @@ use bytes::{Reader, put_bytes, put_signed};
 const HEADER: usize = 13;
 pub(crate) const NEVER: u32 = u32::MAX;
 
+/// It follows the time in the annotation of a departure that was only an expiry.
+pub(crate) const LAPSED: u8 = 1;
+
 const HAS_EXPIRY: u8 = 1;
 const HAS_MAC: u8 = 2;
 
@@ -138,7 +141,13 @@ impl<'a> Record<'a> {
         if !self.kind().is_departure() {
             return Some(summary.time);
         }
-        Timestamp::from_millisecond(i64::from_le_bytes(summary.annotation.try_into().ok()?)).ok()
+        Timestamp::from_millisecond(i64::from_le_bytes(*summary.annotation.first_chunk()?)).ok()
+    }
+
+    /// Whether it is a departure that a source or a LIS reported.
+    pub(crate) fn was_ended(self) -> bool {
+        self.kind().is_departure()
+            && self.summary().is_some_and(|it| it.annotation.get(8) != Some(&LAPSED))
     }
 
     pub(crate) fn binding(self, technology: &Namespace) -> Option<Binding> {

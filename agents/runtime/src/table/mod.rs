@@ -153,8 +153,16 @@ impl Table {
     }
 
     fn report_of(&self, found: &Match<'_>, now: Timestamp) -> Result<Report, Fault> {
-        let binding = found.record.binding_at(&found.key.technology, now);
-        Ok(Report::at(self.position_of(found.record), binding.ok_or_else(unreadable)?))
+        let mut binding =
+            found.record.binding_at(&found.key.technology, now).ok_or_else(unreadable)?;
+        if let Some(began) = found.record.began().filter(|_| found.record.was_ended()) {
+            binding.access.content.attributes.push(flap_core::Attribute::new(
+                Some(Namespace::EXT),
+                "began",
+                began.to_string(),
+            ));
+        }
+        Ok(Report::at(self.position_of(found.record), binding))
     }
 
     fn position_of(&self, record: Record<'_>) -> Position {
