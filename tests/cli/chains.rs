@@ -197,7 +197,7 @@ fn a_silent_agent_does_not_hold_an_answer_past_its_response_time() {
 #[test]
 fn an_end_that_only_a_twin_heard_counts_even_for_a_new_lis_and_an_expiry_does_not() {
     let (deaf, twin) = (Agent::start(CONFIG), Agent::start(CONFIG));
-    let starved = Agent::start(&format!("{CONFIG}lifetime = '1s'\ninterim-interval = '300ms'"));
+    let starved = Agent::start(&format!("{CONFIG}interim-interval = '1s'"));
     for (session, host) in [("a", 1), ("b", 2), ("c", 3)] {
         for agent in [&deaf, &twin, &starved] {
             agent.nas().send(&subscriber(session, [10, 0, 0, host], "line-1")).unwrap();

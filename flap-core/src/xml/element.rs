@@ -36,6 +36,20 @@ impl Element {
         Self { namespace, name, text: SmolStr::default(), rest: None }
     }
 
+    #[inline]
+    pub(super) fn from_parts(
+        namespace: Namespace,
+        name: &str,
+        text: &str,
+        attributes: Vec<Attribute>,
+        children: Vec<Element>,
+    ) -> Self {
+        let has_rest = !attributes.is_empty() || !children.is_empty();
+        let rest =
+            has_rest.then(|| Box::new(Rest { attributes, children, tail: SmolStr::default() }));
+        Self { namespace, name: SmolStr::new(name), text: SmolStr::new(text), rest }
+    }
+
     /// Sets the text. Characters that XML cannot carry are written as U+FFFD.
     #[must_use]
     pub fn with_text(mut self, text: impl AsRef<str>) -> Self {
@@ -144,6 +158,14 @@ impl Attribute {
     /// An attribute. Characters that an XML name cannot hold become `_`.
     pub fn new(namespace: Option<Namespace>, name: &str, value: impl AsRef<str>) -> Self {
         Self { namespace, name: legal_name(name), value: SmolStr::new(value) }
+    }
+
+    pub(super) fn with_checked_name(
+        namespace: Option<Namespace>,
+        name: SmolStr,
+        value: SmolStr,
+    ) -> Self {
+        Self { namespace, name, value }
     }
 
     /// The namespace, which an attribute without a prefix does not have.

@@ -2,6 +2,7 @@
 
 mod element;
 mod namespace;
+mod plain;
 mod read;
 mod write;
 
@@ -32,6 +33,10 @@ fn is_name_char(c: char) -> bool {
 
 /// Whether this is an XML name without a colon.
 fn is_local_name(name: &str) -> bool {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() | (byte == b'-');
+    if name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.bytes().all(is_plain) {
+        return true;
+    }
     let mut chars = name.chars();
     chars.next().is_some_and(is_name_start) && chars.all(is_name_char)
 }

@@ -22,6 +22,13 @@ pub(crate) struct Document {
 
 pub(crate) fn parse(bytes: &[u8], scope: &Scope) -> Result<Document, Fault> {
     let text = str::from_utf8(bytes).map_err(|_| malformed("the message is not UTF-8"))?;
+    match super::plain::read(text, scope) {
+        Some(root) => Ok(Document { root, declarations: Vec::new() }),
+        None => parse_fully(text, scope),
+    }
+}
+
+pub(super) fn parse_fully(text: &str, scope: &Scope) -> Result<Document, Fault> {
     check_characters(text)?;
     let mut reader = Reader::from_str(text.strip_prefix('\u{FEFF}').unwrap_or(text));
     reader.config_mut().check_comments = true;

@@ -11,6 +11,8 @@ pub(crate) struct Writer<'a> {
     scope: &'a Scope,
     /// Prefixes that the channel does not already have in force.
     needed: Vec<Declaration>,
+    /// The last prefix that was looked up. Neighbours mostly share one.
+    last: Option<(Namespace, SmolStr)>,
     root: &'static str,
     declarations_at: usize,
     /// The last start tag still lacks its `>`.
@@ -30,7 +32,7 @@ impl<'a> Writer<'a> {
         {
             needed.push((SmolStr::default(), Namespace::BASE));
         }
-        Self { declarations_at: out.len(), out, scope, needed, root, in_tag: true }
+        Self { declarations_at: out.len(), out, scope, needed, last: None, root, in_tag: true }
     }
 
     /// Declares a prefix whether or not it is used. Call this before anything else.
@@ -120,16 +122,19 @@ impl<'a> Writer<'a> {
     }
 
     fn prefixed(&mut self, namespace: &Namespace, name: &str) {
-        let prefix = self.prefix_for(namespace);
-        self.put(&prefix);
+        if self.last.as_ref().is_none_or(|(last, _)| last != namespace) {
+            self.last = Some((namespace.clone(), self.prefix_for(namespace)));
+        }
+        self.out.extend_from_slice(self.last.as_ref().map_or(&[], |(_, prefix)| prefix.as_bytes()));
         self.put(":");
         self.put(name);
     }
 
     fn prefix_for(&mut self, namespace: &Namespace) -> SmolStr {
         let inherited = self.scope.declared.iter();
-        let unshadowed =
-            inherited.filter(|(prefix, _)| self.needed.iter().all(|(local, _)| local != prefix));
+        let unshadowed = inherited.filter(|(prefix, other)| {
+            other == namespace && self.needed.iter().all(|(local, _)| local != prefix)
+        });
         let mut in_force = self.needed.iter().chain(unshadowed);
         if let Some((prefix, _)) = in_force.find(|(p, other)| other == namespace && !p.is_empty()) {
             return prefix.clone();
@@ -162,8 +167,12 @@ impl<'a> Writer<'a> {
 /// Escapes text for content or an attribute. Unlike quick-xml's, it lets no forbidden character
 /// through, and protects the white space that a reader would normalise.
 pub(crate) fn escape(text: &str) -> Cow<'_, str> {
-    let special = |byte| matches!(byte, ..0x20 | b'<' | b'>' | b'&' | b'"' | b'\'' | 0xEF);
-    if !text.bytes().any(special) {
+    // The masks pair `<` with `>`, and `&` with the apostrophe.
+    let special = |byte: u8| {
+        (byte < 0x20) | (byte | 2 == b'>') | (byte | 1 == b'\'') | (byte == b'"') | (byte == 0xEF)
+    };
+    // A scan with no early exit is vectorised.
+    if !text.bytes().fold(false, |found, byte| found | special(byte)) {
         return Cow::Borrowed(text);
     }
     let mut escaped = String::with_capacity(text.len() + 16);

@@ -193,8 +193,23 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     match (form & 3, value) {
         (TEXT, _) => return Some(element.with_text(str::from_utf8(value).ok()?)),
         (HEX, _) => hex::encode_to_slice(value, rest.split_off_mut(..value.len() * 2)?).ok()?,
-        (ADDRESS, &[a, b, c, d]) => write!(rest, "{}", Ipv4Addr::new(a, b, c, d)).ok()?,
-        (ADDRESS, _) => write!(rest, "{}", Mac(value.try_into().ok()?)).ok()?,
+        // By hand, since `Display` is slow enough to show in a full sync.
+        (ADDRESS, _) => {
+            for (place, octet) in value.iter().enumerate() {
+                rest.write_all(if place == 0 {
+                    b""
+                } else if value.len() == 4 {
+                    b"."
+                } else {
+                    b":"
+                })
+                .ok()?;
+                match value.len() {
+                    4 => rest.write_all(itoa::Buffer::new().format(*octet).as_bytes()).ok()?,
+                    _ => hex::encode_to_slice([*octet], rest.split_off_mut(..2)?).ok()?,
+                }
+            }
+        }
         _ => {
             let element = element.with_text(input.text()?).with_tail(input.text()?);
             let parts = unpack(input, own)?;
