@@ -55,7 +55,7 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { window: 256 * 1024, message_size: 64 * 1024, channels: 257, unanswered: 65_536 }
+        Self { window: 128 * 1024, message_size: 64 * 1024, channels: 257, unanswered: 65_536 }
     }
 }
 

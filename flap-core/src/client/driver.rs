@@ -40,6 +40,7 @@ struct Driver {
     timer: Pin<Box<Sleep>>,
     /// When to stop waiting for the agent's consent to close.
     closing_by: Option<Instant>,
+    has_answered: bool,
 }
 
 pub(super) async fn spawn(
@@ -60,6 +61,7 @@ pub(super) async fn spawn(
             queries: 0,
             timer: Box::pin(sleep(config.dead_after / 3)),
             closing_by: None,
+            has_answered: false,
         };
         driver.start_first_channels(feed).await?;
         Ok::<_, Error>(driver)
@@ -99,7 +101,12 @@ impl Driver {
 
     async fn run(mut self) {
         let error = loop {
-            tokio::task::consume_budget().await;
+            // Whoever has just been answered may be queued on this thread, behind a long sync.
+            if std::mem::take(&mut self.has_answered) {
+                tokio::task::yield_now().await
+            } else {
+                tokio::task::consume_budget().await
+            }
             if let Err(error) = poll_fn(|cx| self.poll_step(cx)).await {
                 break error;
             }
@@ -204,7 +211,10 @@ impl Driver {
                 let fault = Fault::new(Fault::OVER_LIMIT, "the message is too large");
                 self.take_message(channel, Err(fault))
             }
-            Event::Reply { channel, reply, .. } => self.channel(channel)?.take_reply(reply),
+            Event::Reply { channel, reply, .. } => {
+                self.has_answered |= channel == self.queries;
+                self.channel(channel)?.take_reply(reply)
+            }
             Event::Started { channel, profile } => self.started(channel, &profile),
             Event::StartRefused { channel, fault } => {
                 self.end_channel(channel, Error::Refused(fault))

@@ -119,5 +119,5 @@ fn write_time(
 ) {
     let exact = time.subsec_nanosecond() % 10i32.pow(u32::from(9 - digits)) == 0;
     let printer = DateTimePrinter::new().precision(exact.then_some(digits));
-    xml.attribute(namespace, name, &printer.timestamp_to_string(&time));
+    xml.plain_attribute(namespace, name, |out| drop(printer.print_timestamp(&time, out)));
 }

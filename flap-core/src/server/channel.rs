@@ -16,7 +16,7 @@ use crate::{Codec, Content, Error, Fault, Message, NsPrefix, SyncRequest};
 
 /// Nothing more is produced while this many octets wait for the peer's window.
 const HIGH_WATER: usize = 64 * 1024;
-const PAGE: usize = 128;
+const PAGE: usize = 64;
 const MAX_UNACKNOWLEDGED: usize = 4096;
 const MAX_CONCURRENT_QUERIES: usize = 64;
 

@@ -21,6 +21,7 @@ struct Rest {
 
 impl Element {
     /// An empty element. Characters that an XML name cannot hold become `_`.
+    #[inline]
     pub fn new(namespace: Namespace, name: &str) -> Self {
         Self::with_checked_name(namespace, legal_name(name))
     }
@@ -36,7 +37,7 @@ impl Element {
         Self { namespace, name, text: SmolStr::default(), rest: None }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn from_parts(
         namespace: Namespace,
         name: &str,
@@ -47,11 +48,17 @@ impl Element {
         let has_rest = !attributes.is_empty() || !children.is_empty();
         let rest =
             has_rest.then(|| Box::new(Rest { attributes, children, tail: SmolStr::default() }));
-        Self { namespace, name: SmolStr::new(name), text: SmolStr::new(text), rest }
+        Self {
+            namespace,
+            name: short_name(name),
+            text: if text.is_empty() { SmolStr::default() } else { SmolStr::new(text) },
+            rest,
+        }
     }
 
     /// Sets the text. Characters that XML cannot carry are written as U+FFFD.
     #[must_use]
+    #[inline]
     pub fn with_text(mut self, text: impl AsRef<str>) -> Self {
         self.text = SmolStr::new(text);
         self
@@ -200,7 +207,30 @@ impl Attribute {
     }
 }
 
+/// These are nearly all the names in a full sync, and need neither a check nor a copy.
+#[inline]
+fn common_name(name: &str) -> Option<SmolStr> {
+    macro_rules! one_of {
+        ($($common:literal)*) => {
+            match name {
+                $($common => Some(SmolStr::new_static($common)),)*
+                _ => None,
+            }
+        };
+    }
+    one_of!("syncr" "ntfy" "result" "type" "seen" "epoch" "terminal" "access" "time" "expires"
+        "ip" "hwaddr" "holder" "nas-ip" "nas-id" "port" "port-id" "circuit-id" "remote-id" "relay" "server")
+}
+
+#[inline]
+pub(super) fn short_name(name: &str) -> SmolStr {
+    common_name(name).unwrap_or_else(|| SmolStr::new(name))
+}
+
 fn legal_name(name: &str) -> SmolStr {
+    if let Some(common) = common_name(name) {
+        return common;
+    }
     if is_local_name(name) {
         return SmolStr::new(name);
     }

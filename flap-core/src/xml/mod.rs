@@ -33,10 +33,6 @@ fn is_name_char(c: char) -> bool {
 
 /// Whether this is an XML name without a colon.
 fn is_local_name(name: &str) -> bool {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() | (byte == b'-');
-    if name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.bytes().all(is_plain) {
-        return true;
-    }
     let mut chars = name.chars();
     chars.next().is_some_and(is_name_start) && chars.all(is_name_char)
 }

@@ -49,16 +49,16 @@ impl<'a> Reader<'a> {
     }
 
     #[inline(always)]
-    fn take_while(&mut self, is_wanted: impl Fn(u8) -> bool) -> Option<&'a str> {
+    fn take(&mut self, length: Option<usize>) -> Option<&'a str> {
         let start = self.at;
-        self.at += self.rest().iter().position(|byte| !is_wanted(*byte))?;
+        self.at += length?;
         self.text.get(start..self.at)
     }
 
     #[inline(always)]
     fn word(&mut self) -> Option<&'a str> {
         self.rest().first().filter(|first| first.is_ascii_alphabetic())?;
-        self.take_while(|byte| IS_NAME_BYTE[usize::from(byte)])
+        self.take(self.rest().iter().position(|byte| !IS_NAME_BYTE[usize::from(*byte)]))
     }
 
     #[inline(always)]
@@ -84,10 +84,15 @@ impl<'a> Reader<'a> {
             let (prefix, name) = self.name()?;
             SmolStr::new(["{", self.resolve(prefix)?.uri(), "}", name].concat())
         } else {
-            SmolStr::new(self.take_while(|byte| byte != b'"' && byte != b'<')?)
+            SmolStr::new(self.take(memchr::memchr2(b'"', b'<', self.rest()))?)
         };
-        self.skip("\"")
-            .then(|| Attribute::with_checked_name(namespace.cloned(), SmolStr::new(name), value))
+        self.skip("\"").then(|| {
+            Attribute::with_checked_name(
+                namespace.cloned(),
+                super::element::short_name(name),
+                value,
+            )
+        })
     }
 
     fn element(&mut self, depth: usize) -> Option<Element> {
@@ -104,7 +109,7 @@ impl<'a> Reader<'a> {
         }
         if !self.skip("/>") {
             self.skip(">").then_some(())?;
-            text = self.take_while(|byte| byte != b'<')?;
+            text = self.take(memchr::memchr(b'<', self.rest()))?;
             while !self.skip("</") {
                 text.is_empty().then_some(())?;
                 if children.is_empty() {

@@ -58,13 +58,25 @@ impl<'a> Writer<'a> {
     }
 
     pub(crate) fn attribute(&mut self, namespace: Option<&Namespace>, name: &str, value: &str) {
+        self.plain_attribute(namespace, name, |out| {
+            out.extend_from_slice(escape(value).as_bytes())
+        });
+    }
+
+    /// `write` puts the value straight into the message, and must escape it.
+    pub(crate) fn plain_attribute(
+        &mut self,
+        namespace: Option<&Namespace>,
+        name: &str,
+        write: impl FnOnce(&mut Vec<u8>),
+    ) {
         self.put(" ");
         match namespace {
             Some(namespace) => self.prefixed(namespace, name),
             None => self.put(name),
         }
         self.put("=\"");
-        self.put(&escape(value));
+        write(self.out);
         self.put("\"");
     }
 
@@ -85,6 +97,7 @@ impl<'a> Writer<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn text(&mut self, text: &str) {
         if !text.is_empty() {
             self.end_tag();
@@ -94,11 +107,19 @@ impl<'a> Writer<'a> {
 
     pub(crate) fn elements(&mut self, elements: &[Element]) {
         for element in elements {
+            let start = self.out.len() + usize::from(self.in_tag) + 1;
             self.start(element.namespace(), element.name());
+            let name = start..self.out.len();
             self.attributes(element.attributes());
             self.text(element.text());
             self.elements(element.children());
-            self.end(element.namespace(), element.name());
+            if std::mem::take(&mut self.in_tag) {
+                self.put("/>");
+            } else {
+                self.put("</");
+                self.out.extend_from_within(name);
+                self.put(">");
+            }
             self.text(element.tail());
         }
     }
@@ -159,6 +180,7 @@ impl<'a> Writer<'a> {
         }
     }
 
+    #[inline(always)]
     fn put(&mut self, text: &str) {
         self.out.extend_from_slice(text.as_bytes());
     }

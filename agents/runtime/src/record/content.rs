@@ -173,6 +173,7 @@ pub(super) fn unpack(input: &mut Reader<'_>, own: &Namespace) -> Option<Content>
     Some(content)
 }
 
+#[inline(always)]
 fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     let tag = input.byte()?;
     let namespace = match tag >> 6 {
@@ -188,11 +189,16 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     let element = Element::new(namespace, name);
     let form = input.varint()?;
     let value = input.take((form >> 2).try_into().ok()?)?;
+    if form & 3 == TEXT {
+        return Some(element.with_text(str::from_utf8(value).ok()?));
+    }
     let mut buffer = [0; 2 * LONGEST_HEX];
     let mut rest = &mut buffer[..];
     match (form & 3, value) {
-        (TEXT, _) => return Some(element.with_text(str::from_utf8(value).ok()?)),
-        (HEX, _) => hex::encode_to_slice(value, rest.split_off_mut(..value.len() * 2)?).ok()?,
+        (HEX, _) => {
+            let pairs = rest.split_off_mut(..value.len() * 2)?.as_chunks_mut::<2>().0;
+            pairs.iter_mut().zip(value).for_each(|(pair, octet)| *pair = hex_digits(*octet));
+        }
         // By hand, since `Display` is slow enough to show in a full sync.
         (ADDRESS, _) => {
             for (place, octet) in value.iter().enumerate() {
@@ -206,7 +212,7 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
                 .ok()?;
                 match value.len() {
                     4 => rest.write_all(itoa::Buffer::new().format(*octet).as_bytes()).ok()?,
-                    _ => hex::encode_to_slice([*octet], rest.split_off_mut(..2)?).ok()?,
+                    _ => rest.write_all(&hex_digits(*octet)).ok()?,
                 }
             }
         }
@@ -219,6 +225,11 @@ fn unpack_element(input: &mut Reader<'_>, own: &Namespace) -> Option<Element> {
     }
     let unused = rest.len();
     Some(element.with_text(str::from_utf8(&buffer[..buffer.len() - unused]).ok()?))
+}
+
+/// With no table, so that a run of them is vectorised.
+fn hex_digits(octet: u8) -> [u8; 2] {
+    [octet >> 4, octet & 15].map(|digit| digit + if digit < 10 { b'0' } else { b'a' - 10 })
 }
 
 #[test]
