@@ -40,11 +40,7 @@ pub(crate) fn run() -> Result<()> {
 
     for nases in [1, 4] {
         println!("\n{} requests in flight", nases * IN_FLIGHT);
-        let before = processor_ticks()?;
         compare(&packets, nases)?;
-        let after = processor_ticks()?;
-        let share = (after.stolen - before.stolen) / (after.all - before.all);
-        println!("the hypervisor kept {:.0}% of the processors' time", share * 100.0);
     }
     Ok(())
 }
@@ -129,19 +125,6 @@ fn measure(server: Server, packets: &[Vec<u8>], nases: usize, answers: bool) -> 
         cpu_microseconds: (server.cpu_time()? - cpu_before).as_micros() as f64 / count,
         bytes_each: server.memory("VmRSS")? as f64 / count,
     })
-}
-
-struct Ticks {
-    stolen: f64,
-    all: f64,
-}
-
-/// A busy host wakes a sleeping processor late, which slows most the server that waits for a disk.
-fn processor_ticks() -> Result<Ticks> {
-    let stat = std::fs::read_to_string("/proc/stat")?;
-    let fields = stat.split_whitespace().skip(1).take(8);
-    let ticks: Vec<f64> = fields.map(str::parse).collect::<Result<_, _>>()?;
-    Ok(Ticks { stolen: ticks[7], all: ticks.iter().sum() })
 }
 
 fn sync_time() -> Result<Duration> {

@@ -45,7 +45,13 @@ fn main() -> Result<()> {
     for (name, run) in BENCHMARKS {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             println!("\n== {name}");
+            let before = processor_ticks()?;
             run()?;
+            let [stolen, all] = processor_ticks()?;
+            println!(
+                "the hypervisor kept {:.0}% of the processors' time",
+                (stolen - before[0]) / (all - before[1]) * 100.0
+            );
         }
     }
     Ok(())
@@ -54,6 +60,15 @@ fn main() -> Result<()> {
 /// A count that an environment variable may change.
 fn setting(name: &str, usual: u32) -> Result<u32> {
     Ok(std::env::var(name).map_or(Ok(usual), |count| count.parse())?)
+}
+
+/// The stolen ticks, and all. A busy host wakes a sleeping processor late, which slows most
+/// whatever waits for a disk or a peer.
+fn processor_ticks() -> Result<[f64; 2]> {
+    let stat = std::fs::read_to_string("/proc/stat")?;
+    let ticks: Vec<f64> =
+        stat.split_whitespace().skip(1).take(8).map(str::parse).collect::<Result<_, _>>()?;
+    Ok([ticks[7], ticks.iter().sum()])
 }
 
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {

@@ -43,12 +43,10 @@ fn measure(count: u32) -> Result<()> {
         agent.memory("VmRSS")? / u64::from(count)
     );
 
-    let (time, sample) = block_on(sync(&agent, count))?;
-    let tokenising = tokenise(&sample).mul_f64(f64::from(count) / sample.len() as f64);
+    let (ratio, time, tokenising) = block_on(sync(&agent, count))?;
     println!(
-        "full sync over TLS-PSK: {}; quick-xml tokenises it in {tokenising:.2?}: {:.1} times",
-        each(time),
-        time.div_duration_f64(tokenising)
+        "full sync over TLS-PSK: {}; quick-xml tokenises it in {tokenising:.2?}: {ratio:.1} times",
+        each(time)
     );
 
     let began = Instant::now();
@@ -68,43 +66,46 @@ fn measure(count: u32) -> Result<()> {
     agent.wait_for("flap_bindings", count.into())
 }
 
-/// The median time of three, with each answer read into a `Report`. Also gives some of the XML.
-async fn sync(agent: &Server, count: u32) -> Result<(Duration, Vec<Vec<u8>>)> {
+/// Syncs, with each answer read into a `Report`, and tokenises by turns. Gives the round with the
+/// median ratio: that, and both times.
+async fn sync(agent: &Server, count: u32) -> Result<(f64, Duration, Duration)> {
     let client = Client::connect(&agent.stream.to_string(), &lis_config()?).await?;
     let (mut codec, mut sample, mut times) = (Codec::default(), Vec::new(), Vec::new());
     codec.adopt(&NsPrefix::standard())?;
     let mut answers = client.sync(SyncRequest::full()).await?;
     while let Some(report) = answers.next().await {
-        if sample.len() < 100_000 {
-            let mut xml = Vec::new();
-            codec.encode(&Message::SyncResponse(report?), &mut xml);
-            sample.push(xml);
+        let mut xml = Vec::new();
+        codec.encode(&Message::SyncResponse(report?), &mut xml);
+        sample.push(xml);
+        if sample.len() == 1_000_000 {
+            break;
         }
     }
-    for _ in 0..if count > 2_000_000 { 1 } else { 3 } {
+    drop((answers, client));
+    let client = Client::connect(&agent.stream.to_string(), &lis_config()?).await?;
+    for _ in 0..if count > 2_000_000 { 1 } else { 5 } {
         let (began, mut received) = (Instant::now(), 0);
         let mut answers = client.sync(SyncRequest::full()).await?;
         while answers.next().await.transpose()?.is_some() {
             received += 1;
         }
         ensure!(received == count, "the sync gave {received} bindings");
-        times.push(began.elapsed());
+        let (time, tokenising) =
+            (began.elapsed(), tokenise(&sample).mul_f64(f64::from(count) / sample.len() as f64));
+        times.push((time.div_duration_f64(tokenising), time, tokenising));
     }
-    Ok((median(times), sample))
+    Ok(median(times))
 }
 
 /// Only events are read: no attribute is parsed, no name resolved, and nothing kept.
 fn tokenise(messages: &[Vec<u8>]) -> Duration {
     let text = String::from_utf8_lossy(&messages.concat()).into_owned();
-    let round = |_| {
-        let (began, mut reader) = (Instant::now(), quick_xml::Reader::from_str(&text));
-        while !matches!(
-            std::hint::black_box(reader.read_event()),
-            Ok(quick_xml::events::Event::Eof) | Err(_)
-        ) {}
-        began.elapsed()
-    };
-    median((0..5).map(round).collect())
+    let (began, mut reader) = (Instant::now(), quick_xml::Reader::from_str(&text));
+    while !matches!(
+        std::hint::black_box(reader.read_event()),
+        Ok(quick_xml::events::Event::Eof) | Err(_)
+    ) {}
+    began.elapsed()
 }
 
 /// Subscribers come and go on ever new addresses, for many times the retention.
