@@ -1,11 +1,12 @@
 //! From what a request names to a place.
 //!
-//! `chain` picks the bindings and `trace` their wiremap rows, both with no I/O. This file asks agents
-//! and other LISes for what is missing, until the deadline.
+//! `chain` picks the bindings and `trace` their wiremap rows, both with no I/O. `queries` and
+//! `referral` ask agents and other LISes for what is missing, until the deadline.
 
 mod chain;
 mod evidence;
 mod explanation;
+mod queries;
 mod referral;
 mod subject;
 #[cfg(test)]
@@ -14,11 +15,8 @@ mod trace;
 
 use std::time::Duration;
 
-use flap_core::{Error, Fault, Namespace, Report};
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
 use smol_str::SmolStr;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::Instant;
 
 pub(crate) use evidence::Evidence;
 pub(crate) use explanation::Notes;
@@ -28,19 +26,16 @@ pub(crate) use subject::{Pin, Subject};
 pub(crate) use trace::trace;
 
 use crate::Place;
-use crate::agents::Agent;
-use crate::fact::{Fact, Handle, millis, now};
+use crate::fact::{millis, now};
 use crate::held::{Code, Failure};
 use crate::lis::State;
 use crate::wiremap::{Destination, Rank};
 use evidence::Reply;
+use queries::Want;
 use trace::{Choice, Trace};
 
 /// How long a recipient may keep a location that may soon be bettered.
 const BRIEF_RETENTION: Duration = Duration::from_secs(30);
-
-/// How long an exact answer waits for an agent that might contradict it.
-const DISSENT_TIME: Duration = Duration::from_millis(100);
 
 pub(crate) struct Inquiry<'a> {
     /// The most telling first.
@@ -84,10 +79,9 @@ pub(crate) async fn locate(
     let mut replies = Vec::new();
     let mut traces = trace_all(state, inquiry, &replies, &mut Notes::off());
     let mut is_cut_short = false;
-    if state.roster.iter().any(|agent| !is_exact(&traces) || must_ask(agent, inquiry))
-        || dissenters(&traces).next().is_some()
-    {
-        is_cut_short = Box::pin(ask_agents(state, inquiry, &mut traces, &mut replies, notes)).await;
+    if queries::are_wanted(state, inquiry, &traces) {
+        is_cut_short =
+            Box::pin(queries::ask_agents(state, inquiry, &mut traces, &mut replies, notes)).await;
     }
     if notes.is_on() {
         traces = trace_all(state, inquiry, &replies, notes);
@@ -193,111 +187,4 @@ fn best(traces: Traces) -> Result<(usize, Trace), Failure> {
     best.ok_or_else(|| {
         Failure::new(Code::BadIdentifier, "the request names nothing that can be located")
     })
-}
-
-fn dissenters(traces: &Traces) -> impl Iterator<Item = usize> {
-    traces.iter().flatten().flat_map(|trace| trace.dissenters.iter().copied())
-}
-
-fn must_ask(agent: &Agent, inquiry: &Inquiry<'_>) -> bool {
-    let link = agent.link.read();
-    link.client.is_some()
-        && (inquiry.is_dispatch
-            || link.behind_since.is_some()
-            || agent.settings.borrow().always_query)
-}
-
-/// Each answer may show what to ask next. Says whether an agent that might have known did not answer.
-async fn ask_agents(
-    state: &State,
-    inquiry: &Inquiry<'_>,
-    traces: &mut Traces,
-    replies: &mut Vec<Reply>,
-    notes: &mut Notes,
-) -> bool {
-    let (began, mut is_cut_short) = (Instant::now(), false);
-    let (mut asked, mut waiting, mut pending) = (Vec::new(), Vec::new(), FuturesUnordered::new());
-    loop {
-        let is_needed = |at: usize| !is_exact(traces) || must_ask(&state.roster[at], inquiry);
-        let is_wanted = |at: usize| is_needed(at) || dissenters(traces).any(|other| other == at);
-        for want in traces.iter().flatten().flat_map(|trace| &trace.wants) {
-            for (at, agent) in state.roster.iter().enumerate().filter(|(at, _)| is_wanted(*at)) {
-                let client =
-                    agent.link.read().client.clone().filter(|_| !asked.contains(&(at, *want)));
-                let Some((client, mut selector)) = client.zip(want.handle.selector()) else {
-                    continue;
-                };
-                (selector.source_port, selector.realm) =
-                    (want.port, inquiry.realm.map(str::to_owned));
-                let (mut query, key) = (selector.to_query(), (at, *want));
-                query.technology = want.is_hop.then_some(Namespace::ENET);
-                asked.push(key);
-                waiting.push(key);
-                pending.push(async move { (key, client.query(query).await) });
-            }
-        }
-        if !waiting.iter().any(|(at, _)| is_wanted(*at)) {
-            return is_cut_short;
-        }
-        // Another LIS needs time too.
-        let mut firsts = traces.iter().flatten().filter_map(|trace| trace.choices.first());
-        let deadline =
-            match firsts.any(|choice| matches!(choice.row.destination, Destination::Lis(_))) {
-                true => began + inquiry.deadline.saturating_duration_since(began) / 2,
-                false => inquiry.deadline,
-            };
-        let deadline = if waiting.iter().any(|(at, _)| is_needed(*at)) {
-            deadline
-        } else {
-            deadline.min(began + DISSENT_TIME)
-        };
-        let Ok(Some((key @ (at, want), answer))) = timeout_at(deadline, pending.next()).await
-        else {
-            for (at, want) in waiting {
-                notes.add(|| {
-                    Step::remark(
-                        StepKind::Agent,
-                        &state.roster[at].address,
-                        format!("it did not answer about {} in time", want.handle),
-                    )
-                });
-            }
-            return true;
-        };
-        waiting.retain(|other| *other != key);
-        match answer {
-            Ok(report) => replies.extend(reply(at, &state.roster[at], want, report)),
-            Err(error) => {
-                is_cut_short |=
-                    !matches!(&error, Error::Refused(fault) if fault.code != Fault::NO_ANSWER);
-                notes.add(|| {
-                    Step::remark(
-                        StepKind::Agent,
-                        &state.roster[at].address,
-                        format!("asked about {}: {error}", want.handle),
-                    )
-                });
-            }
-        }
-        *traces = trace_all(state, inquiry, replies, &mut Notes::off());
-    }
-}
-
-/// Something to ask the agents about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Want {
-    handle: Handle,
-    port: Option<u16>,
-    /// It is the MAC behind an address, whose switch port is wanted.
-    is_hop: bool,
-}
-
-fn reply(at: usize, agent: &Agent, want: Want, report: Option<Report>) -> Option<Reply> {
-    match report {
-        Some(report) => {
-            Some(Reply { agent: at, want, fact: Some(Fact::of(&report.binding).ok()?) })
-        }
-        // A copy that is in step is at least as new as this answer.
-        None => agent.link.read().behind_since.map(|_| Reply { agent: at, want, fact: None }),
-    }
 }

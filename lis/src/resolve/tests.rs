@@ -4,7 +4,8 @@ use flap_core::{Codec, Key, Message, client};
 use flap_web::{Client, ClientTls};
 
 use super::*;
-use crate::fact::timestamp;
+use crate::agents::Agent;
+use crate::fact::{Fact, timestamp};
 use crate::serve::Sealer;
 use crate::{AgentSettings, ForwardingHeader, HeldSettings, Settings, Wiremap, WiremapRules};
 

@@ -16,6 +16,9 @@ pub(crate) struct Rates(Mutex<HashMap<IpAddr, u32>>);
 
 impl Rates {
     pub(super) fn allow(&self, ip: IpAddr, most: u32) -> bool {
+        if ip == std::net::Ipv4Addr::LOCALHOST || ip == std::net::Ipv6Addr::LOCALHOST {
+            return true;
+        }
         // One IPv6 subscriber has a whole /64.
         let (key, mut counts) = (if ip.is_ipv6() { network(ip, 64) } else { ip }, self.0.lock());
         if counts.len() >= MOST_ADDRESSES && !counts.contains_key(&key) {

@@ -1,0 +1,176 @@
+//! Where a terminal is attached, whichever technology says so.
+
+use std::fmt::{self, Write};
+use std::net::IpAddr;
+
+use flap_core::Element;
+use flap_extensions::Mac;
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+use smol_str::SmolStr;
+
+pub(crate) type Bytes = SmallVec<[u8; 32]>;
+pub(crate) type Tunnel = (IpAddr, IpAddr, u64);
+
+/// No field of a line is longer in RADIUS, DHCP or SNMP.
+const LONGEST_FIELD: usize = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Equipment {
+    Switch,
+    Nas,
+    Relay,
+}
+
+/// Where a terminal is attached, in the wiremap's terms.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Line {
+    pub(crate) equipment: Option<Equipment>,
+    pub(crate) address: Option<IpAddr>,
+    pub(crate) name: Option<SmolStr>,
+    /// The port's name, or else its number.
+    pub(crate) port: Option<SmolStr>,
+    pub(crate) circuit: Option<Bytes>,
+    pub(crate) remote: Option<Bytes>,
+    pub(crate) bssid: Option<[u8; 6]>,
+    pub(crate) cell: Option<SmolStr>,
+    pub(crate) tunnel: Option<Tunnel>,
+}
+
+impl Line {
+    /// `None` if the field is one of ours, and its value is bad.
+    pub(super) fn take(&mut self, field: &Element) -> Option<()> {
+        let text = Some(field.text()).filter(|text| text.len() <= 2 * LONGEST_FIELD);
+        let word = || text.map(str::trim);
+        let child =
+            |name| Some(field.children().iter().find(|child| child.name() == name)?.text().trim());
+        let bytes = || {
+            let mut bytes = Bytes::from_elem(0, word()?.len() / 2);
+            hex::decode_to_slice(word()?, &mut bytes).ok().map(|()| bytes)
+        };
+        match field.name() {
+            "switch" => {
+                (self.equipment, self.address) =
+                    (Some(Equipment::Switch), Some(child("ip")?.parse().ok()?))
+            }
+            "switch-name" => {
+                (self.equipment, self.name) = (Some(Equipment::Switch), Some(text?.into()))
+            }
+            "nas-ip" => {
+                (self.equipment, self.address) = (Some(Equipment::Nas), Some(word()?.parse().ok()?))
+            }
+            "nas-id" => (self.equipment, self.name) = (Some(Equipment::Nas), Some(text?.into())),
+            "relay" => {
+                (self.equipment, self.address) =
+                    (Some(Equipment::Relay), Some(word()?.parse().ok()?))
+            }
+            "port" => self.port = self.port.take().or(Some(word()?.into())),
+            "port-id" | "port-name" => self.port = Some(text?.into()),
+            "circuit-id" | "interface-id" => self.circuit = Some(bytes()?),
+            "remote-id" => self.remote = Some(bytes()?),
+            "bssid" => self.bssid = Some(word()?.parse::<Mac>().ok()?.0),
+            "cell" => self.cell = Some(word()?.into()),
+            "l2tp" => {
+                self.tunnel = Some((
+                    child("src")?.parse().ok()?,
+                    child("dest")?.parse().ok()?,
+                    child("session")?.parse().ok()?,
+                ))
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    /// Whether it names something finer than a whole device.
+    pub(crate) fn is_specific(&self) -> bool {
+        self.port.is_some()
+            || self.circuit.is_some()
+            || self.remote.is_some()
+            || self.bssid.is_some()
+            || self.cell.is_some()
+            || self.tunnel.is_some()
+    }
+
+    /// Whether a field that both have differs. One agent may know less of a line than another.
+    pub(crate) fn is_not(&self, other: &Self) -> bool {
+        fn differ<T: PartialEq>(a: &Option<T>, b: &Option<T>) -> bool {
+            a.is_some() && b.is_some() && a != b
+        }
+        differ(&self.address, &other.address)
+            || (self.address.and(other.address).is_none() && differ(&self.name, &other.name))
+            || differ(&self.port, &other.port)
+            || differ(&self.circuit, &other.circuit)
+            || differ(&self.remote, &other.remote)
+            || differ(&self.bssid, &other.bssid)
+            || differ(&self.cell, &other.cell)
+            || differ(&self.tunnel, &other.tunnel)
+    }
+
+    /// The wiremap's key cells for it.
+    pub(crate) fn cells(&self) -> Vec<(&'static str, String)> {
+        let equipment = self.equipment.map(|equipment| match equipment {
+            Equipment::Switch => "switch",
+            Equipment::Nas => "nas",
+            Equipment::Relay => "relay",
+        });
+        let (address, name) =
+            (self.address.map(|ip| ip.to_string()), self.name.as_ref().map(SmolStr::to_string));
+        // A switch's name may be its maker's default, and a NAS's address a proxy's.
+        let device = if self.equipment == Some(Equipment::Nas) {
+            name.or(address)
+        } else {
+            address.or(name)
+        };
+        let cells = [
+            (equipment.unwrap_or_default(), device),
+            ("port", self.port.as_ref().map(|port| cell_text(port))),
+            ("circuit-id", self.circuit.as_deref().map(id_text)),
+            ("remote-id", self.remote.as_deref().map(id_text)),
+            ("bssid", self.bssid.map(|bssid| Mac(bssid).to_string())),
+            ("cell", self.cell.as_ref().map(SmolStr::to_string)),
+            ("l2tp-src", self.tunnel.map(|(src, ..)| src.to_string())),
+        ];
+        cells.into_iter().filter_map(|(column, text)| Some((column, text?))).collect()
+    }
+}
+
+/// In hex, if the wiremap would take it for a slip.
+fn cell_text(text: &str) -> String {
+    let is_suspect = flap_sheet::is_date(text)
+        || flap_sheet::is_rounded_number(text)
+        || crate::wiremap::is_range(text);
+    if is_suspect || text.to_lowercase().starts_with("0x") {
+        format!("0x{}", hex::encode(text))
+    } else {
+        text.to_owned()
+    }
+}
+
+/// An id as a wiremap's cell must give it.
+fn id_text(id: &[u8]) -> String {
+    let text =
+        str::from_utf8(id).ok().filter(|text| text.bytes().all(|byte| matches!(byte, b' '..=b'~')));
+    match text.filter(|text| {
+        !text.is_empty() && text.trim() == *text && !text.to_lowercase().starts_with("0x")
+    }) {
+        Some(text) => cell_text(text),
+        None => format!("0x{}", hex::encode(id)),
+    }
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        for (column, value) in self.cells() {
+            let name = self.name.as_ref().filter(|name| column == "switch" && **name != value);
+            let comma = if text.is_empty() { "" } else { ", " };
+            write!(
+                text,
+                "{comma}{column} {value}{}",
+                name.map(|name| format!(" ({name})")).unwrap_or_default()
+            )?;
+        }
+        f.write_str(if text.is_empty() { "no line" } else { &text })
+    }
+}
