@@ -12,10 +12,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 Err(_) => return,
                 Ok(None) => break,
                 Ok(Some(Event::StartRequested { profiles, .. })) => {
-                    drop(profiles.first().map(|it| session.accept(it)))
+                    let _ = profiles.first().map(|it| session.accept(it));
                 }
                 Ok(Some(Event::Message { channel, payload })) => {
-                    drop(session.reply(channel, Reply::Positive(payload)))
+                    let _ = session.reply(channel, Reply::Positive(payload));
                 }
                 Ok(Some(_)) => {}
             }
