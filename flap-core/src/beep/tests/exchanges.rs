@@ -98,7 +98,7 @@ fn a_new_channel_is_silent_until_the_reply_to_its_start_is_out() {
     assert_eq!(text(&mut peer.session), format!("RPY 0 1 * {sent} 10\r\nContent-TyEND\r\n"));
     peer.session.handle_input(format!("SEQ 0 {} 4096\r\n", sent + 10).as_bytes());
     events(&mut peer.session);
-    assert!(text(&mut peer.session).ends_with("SEQ 3 0 262144\r\nMSG 3 0 . 0 5\r\nearlyEND\r\n"));
+    assert!(text(&mut peer.session).ends_with("SEQ 3 0 131072\r\nMSG 3 0 . 0 5\r\nearlyEND\r\n"));
 }
 
 #[test]
